@@ -1,0 +1,1 @@
+"""The planet: constants, geometry, geostrophy and land. Imports nothing else of xmiost."""

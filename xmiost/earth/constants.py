@@ -1,0 +1,28 @@
+"""Constants of the planet, and the project's time axis."""
+
+from typing import Any
+
+import numpy as np
+
+RADIUS = 6371.0  # km
+DEGREE = RADIUS * np.pi / 180  # km
+GRAVITY = 9.81  # m s-2
+ROTATION = 7.2921e-5  # rad s-1
+BETA = 2 * ROTATION / (RADIUS * 1e3)  # at the equator, m-1 s-1
+DAY = 86400.0  # s
+KM_PER_DAY = DAY / 1e3  # in 1 m s-1
+EPOCH = np.datetime64("1950-01-01", "us")
+
+
+def coriolis(lat: Any) -> Any:
+    """The Coriolis parameter, in rad/s."""
+    return 2 * ROTATION * np.sin(np.radians(lat))
+
+
+def to_days(time: Any) -> np.ndarray:
+    """Days since 1950 of datetimes of any resolution; NaT gives NaN."""
+    return np.asarray((np.asarray(time).astype("datetime64[us]") - EPOCH) / np.timedelta64(1, "D"))
+
+
+def to_dates(days: Any) -> np.ndarray:
+    return np.asarray(EPOCH + np.rint(np.asarray(days) * DAY * 1e6).astype("timedelta64[us]"), "datetime64[ns]")

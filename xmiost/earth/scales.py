@@ -1,0 +1,28 @@
+"""Typical scales of the mesoscale by latitude: Ducet et al. 2000, section 2."""
+
+from typing import Any
+
+import numpy as np
+
+
+def zero_crossings(lat: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The zonal and meridional distances, in km, at which the correlation of sea level first vanishes."""
+    tropical, isotropic = np.abs(lat) < 14, 50 + 250 * 900 / (np.square(lat) + 900)
+    return np.where(tropical, 50 + 300 * 900 / (2 * np.square(lat) + 900), isotropic), np.where(
+        tropical, 250.0, isotropic
+    )
+
+
+def decorrelation_time(lat: Any) -> np.ndarray:
+    """The e-folding time, in days."""
+    return np.interp(np.abs(lat), [5, 10], [10.0, 15.0])
+
+
+def filter_wavelength(lat: Any) -> np.ndarray:
+    """The cutoff of the along-track filter, in km."""
+    return np.array([300.0, 200.0, 100.0, 70.0])[np.digitize(np.abs(lat), [10, 30, 50])]
+
+
+def subsample_spacing(lat: Any) -> np.ndarray:
+    """The distance between the points kept, in km: one in 7, 5 or 3 at 1 Hz."""
+    return np.array([49.0, 35.0, 21.0])[np.digitize(np.abs(lat), [10, 30])]

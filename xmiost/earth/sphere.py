@@ -1,0 +1,72 @@
+"""Distances on the sphere, and the stereographic plane of a tile."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .constants import RADIUS
+
+
+def wrap(lon: Any, west: float = -180.0) -> Any:
+    """Longitudes brought into [west, west + 360)."""
+    return lon - 360.0 * np.floor((lon - west) / 360.0)
+
+
+def cartesian(lon: Any, lat: Any) -> np.ndarray:
+    """Positions in km from the Earth's centre, on a last axis of length 3."""
+    lon, lat = np.radians(lon), np.radians(lat)
+    ring = RADIUS * np.cos(lat)
+    return np.stack(np.broadcast_arrays(ring * np.cos(lon), ring * np.sin(lon), RADIUS * np.sin(lat)), axis=-1)
+
+
+def geographic(xyz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    x, y, z = np.moveaxis(xyz, -1, 0)
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def distance(lon1: Any, lat1: Any, lon2: Any, lat2: Any) -> np.ndarray:
+    """Great-circle distance in km."""
+    north, east = np.sin(np.radians(lat2 - lat1) / 2), np.sin(np.radians(lon2 - lon1) / 2)
+    haversine = north**2 + np.cos(np.radians(lat1)) * np.cos(np.radians(lat2)) * east**2
+    return 2 * RADIUS * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
+
+
+def steps(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Distances in km between consecutive points."""
+    return distance(lon[:-1], lat[:-1], lon[1:], lat[1:])
+
+
+def longitude_span(lon: np.ndarray) -> tuple[float, float]:
+    """The western edge and the width of the shortest arc that holds all the longitudes."""
+    values = np.unique(np.round(wrap(np.ravel(lon)), 8))
+    gaps = np.diff(values, append=values[0] + 360)
+    widest = int(np.argmax(gaps))
+    return float(values[(widest + 1) % values.size]), float(360 - gaps[widest])
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The stereographic plane tangent at (lon, lat), in km. It is conformal, and regular at the poles."""
+
+    lon: float
+    lat: float
+
+    def project(self, lon: Any, lat: Any) -> tuple[np.ndarray, np.ndarray]:
+        return self.locate(lon, lat)[:2]
+
+    def locate(self, lon: Any, lat: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """x, y, and the image x + iy of a step of 1 km eastward, whose modulus is the map factor."""
+        dlon, phi, phi0 = np.radians(lon - self.lon), np.radians(lat), np.radians(self.lat)
+        sin, cos, sin0, cos0 = np.sin(phi), np.cos(phi), np.sin(phi0), np.cos(phi0)
+        sin_dlon, cos_dlon = np.sin(dlon), np.cos(dlon)
+        factor = 2 / np.maximum(1 + sin0 * sin + cos0 * cos * cos_dlon, 1e-9)
+        east = (cos0 * cos + (1 + sin0 * sin) * cos_dlon + 1j * ((sin0 + sin) * sin_dlon)) * (factor**2 / 2)
+        return RADIUS * factor * cos * sin_dlon, RADIUS * factor * (cos0 * sin - sin0 * cos * cos_dlon), east
+
+    def inverse(self, x: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+        x, y = x / (2 * RADIUS), y / (2 * RADIUS)
+        up, sin0, cos0 = 1 - x**2 - y**2, np.sin(np.radians(self.lat)), np.cos(np.radians(self.lat))
+        outward, north = up * cos0 - 2 * y * sin0, up * sin0 + 2 * y * cos0
+        lon = self.lon + np.degrees(np.arctan2(2 * x, outward))
+        return lon, np.degrees(np.arctan2(north, np.hypot(2 * x, outward)))
