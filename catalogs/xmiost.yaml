@@ -1,0 +1,83 @@
+# intake's version 1 YAML. Every entry has .read() (in memory) and .to_dask() (lazy).
+name: xmiost
+description: Altimetry, drifters, radars and maps, read into xmiost's schemas
+metadata:
+  version: 1
+
+sources:
+  sample:
+    description: Simulated tracks of five altimeters, 60-48W, 32-42N, January and February 2020. No download.
+    driver: xmiost.io.catalog.Sample
+    args:
+      mission: "{{ mission }}"
+    parameters:
+      mission: &mission
+        description: One mission, or several with commas between; by default all
+        type: str
+        default: ""
+
+  cmems_l3:
+    description: Copernicus along-track sea level (L3), in the Copernicus folder tree or a flat folder
+    driver: xmiost.io.catalog.Files
+    args:
+      reader: open_alongtrack
+      mission: "{{ mission }}"
+      root: "{{ root }}"
+      start: "{{ start }}"
+      end: "{{ end }}"
+    parameters:
+      mission: *mission
+      root: &root
+        description: A folder, file, glob or fsspec URL
+        type: str
+        default: ""
+      start: &start
+        description: The first date to keep
+        type: str
+        default: ""
+      end: &end
+        description: The last date to keep
+        type: str
+        default: ""
+
+  cmems_l4:
+    description: Gridded sea level and currents (Copernicus L4, AVISO MIOST, or products of xmiost)
+    driver: xmiost.io.catalog.Files
+    args: {reader: open_maps, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
+    parameters: {root: *root, start: *start, end: *end}
+
+  mdt:
+    description: A mean dynamic topography
+    driver: xmiost.io.catalog.Files
+    args: {reader: open_maps, root: "{{ root }}"}
+    parameters: {root: *root}
+
+  drifters:
+    description: Global Drifter Program or Copernicus drifters
+    driver: xmiost.io.catalog.Files
+    args: {reader: open_drifters, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
+    parameters: {root: *root, start: *start, end: *end}
+
+  leads:
+    description: Sea level in Arctic leads, averaged to super-observations
+    driver: xmiost.io.catalog.Files
+    args: {reader: open_leads, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
+    parameters: {root: *root, start: *start, end: *end}
+
+  radials:
+    description: Radial velocities from CODAR or SKIMulator
+    driver: xmiost.io.catalog.Files
+    args: {reader: open_radials, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
+    parameters: {root: *root, start: *start, end: *end}
+
+  swot_l3:
+    description: SWOT L3 swaths, averaged to super-observations
+    driver: xmiost.io.catalog.Files
+    args: {reader: open_swath, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
+    parameters: {root: *root, start: *start, end: *end}
+
+  tide_gauges:
+    description: Tide gauges
+    driver: xmiost.io.catalog.Files
+    args: {reader: open_tide_gauges, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
+    parameters: {root: *root, start: *start, end: *end}

@@ -1,0 +1,1 @@
+"""Files in and out, and the schemas of observations, grids and maps."""

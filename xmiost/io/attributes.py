@@ -1,0 +1,39 @@
+"""The attributes of mapped variables. Names and units are those of the Copernicus L4 products."""
+
+_ANOMALY = "surface_geostrophic_{}_sea_water_velocity_assuming_sea_level_for_geoid"
+
+
+def _entry(long_name: str, standard_name: str, units: str) -> dict[str, str]:
+    return {"long_name": long_name, "standard_name": standard_name, "units": units}
+
+
+ATTRIBUTES = {
+    "sla": _entry("Sea level anomaly", "sea_surface_height_above_sea_level", "m"),
+    "adt": _entry("Absolute dynamic topography", "sea_surface_height_above_geoid", "m"),
+}
+for _name, _direction, _part in (("u", "eastward", "zonal"), ("v", "northward", "meridian")):
+    ATTRIBUTES |= {
+        f"{_name}gosa": _entry(
+            f"Geostrophic velocity anomalies: {_part} component", _ANOMALY.format(_direction), "m/s"
+        ),
+        f"{_name}gos": _entry(
+            f"Absolute geostrophic velocity: {_part} component",
+            f"surface_geostrophic_{_direction}_sea_water_velocity",
+            "m/s",
+        ),
+        _name: _entry(f"Total surface current: {_part} component", f"{_direction}_sea_water_velocity", "m/s"),
+        f"{_name}_ageo": {"long_name": f"Ageostrophic current: {_part} component", "units": "m/s"},
+    }
+for _name in ("sla", "ugosa", "vgosa", "u", "v"):
+    _of = ATTRIBUTES[_name]
+    ATTRIBUTES[f"err_{_name}"] = _entry(
+        f"Formal mapping error of {_name}", f"{_of['standard_name']} standard_error", _of["units"]
+    )
+    ATTRIBUTES[f"{_name}_ensemble"] = {"long_name": f"Posterior samples of {_name}", "units": _of["units"]}
+ATTRIBUTES |= {
+    "err_sla_share": {"long_name": "Formal error variance of sla over the signal variance", "units": "1"},
+    "err_major": {"long_name": "Semi-major axis of the current's error ellipse", "units": "m/s"},
+    "err_minor": {"long_name": "Semi-minor axis of the current's error ellipse", "units": "m/s"},
+    "err_angle": {"long_name": "Direction of the major axis, anticlockwise from east", "units": "degree"},
+    "count": {"long_name": "Number of observations", "units": "1"},
+}

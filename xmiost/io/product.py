@@ -1,0 +1,193 @@
+"""Maps as Copernicus lays out its L4 products: daily netCDF4 files, one netCDF4 file, or zarr."""
+
+import itertools
+import os
+import re
+import warnings
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._version import __version__
+from ..earth.constants import to_days
+from ..errors import InputError
+from .atomic import atomic, write_netcdf
+from .attributes import ATTRIBUTES
+from .maps import AXES, as_maps
+from .versions import stamp
+
+SCALE, FILL = 1e-4, np.int32(-2147483647)
+CRS = {"grid_mapping_name": "latitude_longitude", "semi_major_axis": 6378136.3, "inverse_flattening": 298.257,
+       "comment": "Holds no data: its attributes describe the grid mapping."}  # fmt: skip
+TIME = {
+    "axis": "T",
+    "calendar": "gregorian",
+    "long_name": "Time",
+    "standard_name": "time",
+    "units": "days since 1950-01-01 00:00:00",
+}
+# Of the maps' own attributes only the record of our run is kept, so a product never claims another producer.
+KEPT = re.compile(
+    r"method|settings|tiling|components|iterations|residual|converged|tiles.*|observations_.*|dropped_.*|skipped_files"
+)
+
+
+def _pack(values: np.ndarray, name: str) -> np.ndarray:
+    scaled = np.rint(values.astype(float) / SCALE)
+    if (np.abs(scaled) >= -FILL).any():
+        raise InputError(
+            f"{name} holds {values[np.abs(scaled) >= -FILL][0]:g}, which does not fit the packing (int32 times {SCALE:g})."
+        )
+    return np.where(np.isnan(scaled), FILL, scaled).astype(np.int32)
+
+
+def _axis(name: str, values: np.ndarray) -> tuple[dict[str, xr.Variable], dict[str, Any]]:
+    short, units = name[:3], "degrees_north" if name == "latitude" else "degrees_east"
+    values = np.unwrap(values.astype(float), period=360)
+    step = np.gradient(values) if values.size > 1 else np.zeros(1)
+    edges = np.concatenate([values[:1] - step[0] / 2, (values[1:] + values[:-1]) / 2, values[-1:] + step[-1] / 2])
+    edges = np.clip(edges, -90, 90) if name == "latitude" else edges
+    low, high = np.float32(values.min()), np.float32(values.max())
+    attrs = {"axis": "XY"[name == "latitude"], "bounds": f"{short}_bnds", "long_name": name.title(), "standard_name": name,
+             "units": units, "valid_min": low, "valid_max": high}  # fmt: skip
+    variables = {
+        name: xr.Variable(name, values.astype(np.float32), attrs),
+        f"{short}_bnds": xr.Variable((name, "nv"), np.float32([edges[:-1], edges[1:]]).T),
+    }
+    extent = {"min": values.min(), "max": values.max(), "resolution": np.round(abs(step.mean()), 8), "units": units}
+    return variables, {f"geospatial_{short}_{key}": value for key, value in extent.items()}
+
+
+def encode(maps: xr.Dataset, attrs: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """The product as it is stored: packed integers, numeric time, bounds and provenance. It stays lazy."""
+    days, now = to_days(maps.time.values), datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    step = float(np.min(np.diff(days))) if days.size > 1 else 1.0
+    method = maps.attrs.get("method", "gridded")
+    variables = {
+        "crs": xr.Variable((), np.int32(0), CRS),
+        "time": xr.Variable("time", days.astype(np.float32) if (days.astype(np.float32) == days).all() else days, TIME),
+        "nv": xr.Variable("nv", np.int32([0, 1]), {"long_name": "Number of cell vertices", "units": "1"}),
+    }
+    ends = maps.time.values[[0, -1]] + np.array([-1, 1]) * np.timedelta64(round(step * 43200), "s")
+    start, end = np.datetime_as_string(ends, "s", timezone="UTC").tolist()
+    overall = {
+        "Conventions": "CF-1.8", "title": f"Sea level and surface currents: {method} maps", "source": f"xmiost {__version__}",
+        "history": f"{now}: written by xmiost {__version__}", "date_created": now, "software_version": __version__,
+        "cdm_data_type": "Grid", "processing_level": "L4", "time_coverage_start": start, "time_coverage_end": end,
+        "time_coverage_resolution": f"P{step:.6g}D", "time_coverage_duration": f"P{np.ptp(days) + step:.6g}D",
+    }  # fmt: skip
+    for name in AXES[1:]:
+        axis, extent = _axis(name, maps[name].values)
+        variables, overall = variables | axis, overall | extent
+    for name, field in maps.data_vars.items():
+        packed = xr.apply_ufunc(
+            _pack, field.variable, kwargs={"name": name}, dask="parallelized", output_dtypes=[np.int32]
+        )
+        own = {key: field.attrs[key] for key in ("long_name", "units") if key in field.attrs}
+        packed.attrs = ATTRIBUTES.get(str(name), {"long_name": str(name)} | own) | {
+            "scale_factor": SCALE, "_FillValue": FILL, "grid_mapping": "crs", "coordinates": "longitude latitude",
+        } | ({"ancillary_variables": f"err_{name}"} if f"err_{name}" in maps else {})  # fmt: skip
+        variables[str(name)] = packed
+    kept = {key: value for key, value in maps.attrs.items() if KEPT.fullmatch(str(key))}
+    return xr.Dataset(variables, attrs=overall | kept | dict(attrs or {}) | stamp("product"))
+
+
+def _encoding(product: xr.Dataset, zarr: bool) -> dict[Any, dict[str, Any]]:
+    one_map = (1, *(min(product.sizes[axis], 1800) for axis in AXES[1:]))
+    packed = {"chunks": one_map} if zarr else {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": one_map}
+    return {name: packed if v.dims == AXES else {"_FillValue": None} for name, v in product.variables.items()}
+
+
+def write_file(maps: xr.Dataset, path: str | os.PathLike[str], attrs: Mapping[str, Any] | None = None) -> None:
+    product = encode(maps, attrs)
+    if not os.fspath(path).rstrip("/").endswith(".zarr"):
+        return write_netcdf(product, path, encoding=_encoding(product, False))
+    encoding = _encoding(product, True)
+    if product.chunks:
+        product = product.chunk(
+            dict(zip(AXES, next(e["chunks"] for e in encoding.values() if "chunks" in e), strict=True))
+        )
+    with atomic(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        product.to_zarr(scratch, encoding=encoding, mode="w-")
+
+
+def day_pattern(time: np.datetime64, zone: str, near_real_time: bool = False) -> str:
+    """A day's file name, with * for the date of production."""
+    if not isinstance(zone, str) or not re.fullmatch(r"[A-Za-z0-9-]{1,64}", zone):
+        raise InputError(f"zone goes into file names, so it takes only letters, digits and hyphens; not {zone!r}.")
+    return f"{'nrt' if near_real_time else 'dt'}_{zone}_allsat_phy_l4_{str(np.datetime64(time, 'D')).replace('-', '')}_*.nc"
+
+
+def write_day(day: xr.Dataset, folder: Path, pattern: str, attrs: Mapping[str, Any] | None = None) -> Path:
+    """Write one day. A file that is there for it keeps its name, so that no day is ever there twice."""
+    path = next(folder.glob(pattern), folder / pattern.replace("*", datetime.now(UTC).strftime("%Y%m%d")))
+    write_file(day, path, attrs)
+    return path
+
+
+def require_daily(times: np.ndarray) -> None:
+    if np.unique(times.astype("datetime64[D]")).size < times.size:
+        raise InputError("daily files hold one map each, and these are more frequent. Write to a .nc or .zarr path.")
+
+
+def write_product(
+    maps: xr.Dataset,
+    path: str | os.PathLike[str],
+    *,
+    zone: str = "regional",
+    attrs: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write maps with the names, packing and attributes of the Copernicus L4 products.
+
+    Parameters
+    ----------
+    maps : Dataset
+        On a regular grid. Map with ``mdt=`` to have all six variables. Lazy maps are computed a few days at a time.
+    path : path
+        A name ending in ``.nc`` or ``.zarr`` gives one file or store. Any other is a folder, for daily files named
+        ``dt_{zone}_allsat_phy_l4_{date}_{production}.nc``.
+    attrs : mapping, optional
+        More global attributes, such as your ``institution``.
+    overwrite : bool
+        Replace what is there.
+
+    Returns
+    -------
+    list of Path
+        What was written. Each file or store appears whole, or not at all.
+    """
+    maps, path = as_maps(maps), Path(path).expanduser()
+    if "time" not in maps.dims:
+        raise InputError("a product needs a time coordinate.")
+    if odd := [
+        str(name) for name, field in maps.data_vars.items() if field.dims != AXES or field.dtype.kind not in "fiub"
+    ]:
+        raise InputError(
+            f"a product holds numbers on (time, latitude, longitude) only. Drop or select from: {', '.join(odd)}."
+        )
+    maps = maps if maps.indexes["time"].is_monotonic_increasing else maps.sortby("time")
+    single = path.suffix in (".nc", ".zarr")
+    patterns = [] if single else [day_pattern(time, zone) for time in maps.time.values]
+    taken = [path] * path.exists() if single else [file for pattern in patterns for file in path.glob(pattern)]
+    if taken and not overwrite:
+        raise InputError(f"{taken[0]} exists. Give overwrite=True to replace it.")
+    if single:
+        write_file(maps, path, attrs)
+        return [path]
+    require_daily(maps.time.values)
+    path.mkdir(parents=True, exist_ok=True)
+    written, edges = list[Path](), np.cumsum([0, *maps.unify_chunks().chunksizes.get("time", [maps.time.size])])
+    for start, stop in itertools.pairwise(edges):
+        part = maps.isel(time=slice(start, stop)).compute()
+        for name, field in part.data_vars.items():  # refuse before the first of these days is written
+            _pack(np.array([np.fmin.reduce(field.values, None), np.fmax.reduce(field.values, None)]), str(name))
+        written += [
+            write_day(part.isel(time=[step]), path, patterns[start + step], attrs) for step in range(stop - start)
+        ]
+    return written

@@ -1,0 +1,213 @@
+"""The observation Dataset: one dimension, `obs`, and SI units."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from enum import IntEnum
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import DataWarning, EmptyInput, InputError
+from .sources import Parser, Source, read_all, read_each
+from .variables import Finder, on_device, to_host
+
+DIM = "obs"
+COORDINATES = ("time", "longitude", "latitude")
+MEASURED = ("sla", "u", "v", "radial_velocity")
+Convert = Callable[[Finder], xr.Dataset]
+
+
+class Kind(IntEnum):
+    """What a row measures; stored in the variable `kind`."""
+
+    NADIR = 0
+    LEAD = 1
+    SWATH = 2
+    GEOSTROPHIC_CURRENT = 3
+    TOTAL_CURRENT = 4
+
+
+KIND_ATTRS = {"flag_values": np.arange(len(Kind), dtype="i1"), "flag_meanings": " ".join(k.name.lower() for k in Kind)}
+
+
+def constant(like: xr.Variable, value: Any) -> xr.Variable:
+    """`value` on the dimensions of `like`, lazy if that is."""
+    if like.chunks:
+        import dask.array
+
+        value = np.asarray(value)
+        return xr.Variable(like.dims, dask.array.full(like.shape, value[()], dtype=value.dtype, chunks=like.chunks))
+    return xr.Variable(like.dims, np.full(like.shape, value))
+
+
+def labels(variable: xr.Variable) -> xr.Variable:
+    """Platform names or numbers as text."""
+    if variable.dtype.kind == "U":
+        return xr.Variable(variable.dims, variable.data)
+    values = variable.values
+    if values.dtype.kind == "f" and (values == np.rint(values)).all():
+        values = values.astype(np.int64)
+    text = np.char.strip(np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values.astype(str))
+    return xr.Variable(variable.dims, text.astype(f"U{np.char.str_len(text).max(initial=1)}"))
+
+
+def refuse_map(found: Finder, role: str) -> None:
+    lon, lat, values = (found.raw(name)[0] for name in ("longitude", "latitude", role))
+    if lon.ndim == lat.ndim == 1 and lon.dims != lat.dims and min(lon.size, lat.size) > 1 and values.ndim > 1:
+        raise InputError(
+            f"{found.origin} is a gridded map, where observations (a track) are expected. "
+            "Open maps with open_maps, and check the order of the arguments."
+        )
+
+
+def assemble(found: Finder, fields: dict[str, xr.Variable], platform: str, kind: Kind | None) -> xr.Dataset:
+    """Flatten fields, and the time, position and platform that `found` has for them, onto one dimension."""
+    first = next(iter(fields.values()))
+    fields = dict(fields)
+    if "longitude" not in fields:
+        fields["longitude"], fields["latitude"] = found.position()
+    if "time" not in fields:
+        fields["time"] = found.time()
+    if "platform" not in fields:
+        fields["platform"] = labels(found.raw("platform")[0]) if found.has("platform") else constant(first, platform)
+    if found.has("error"):
+        fields["error"] = found.number("error", None if len(set(MEASURED) & set(fields)) > 2 else first.attrs["units"])
+    if kind is not None:
+        fields["kind"] = xr.Variable(first.dims, constant(first, np.int8(kind)).data, KIND_ATTRS)
+    flat = {}
+    for name, variable in fields.items():
+        variable = variable.squeeze([d for d in variable.dims if d not in first.dims and variable.sizes[d] == 1])
+        if not set(variable.dims) <= set(first.dims):
+            raise InputError(f"{name!r} in {found.origin} is on {variable.dims}, but the values are on {first.dims}.")
+        data = variable.data if variable.dims == first.dims else variable.set_dims(first.sizes).data
+        flat[name] = xr.Variable(DIM, data.reshape(-1), variable.attrs)
+    return xr.Dataset(flat).set_coords(COORDINATES)
+
+
+def concatenate(parts: list[xr.Dataset]) -> xr.Dataset:
+    """Join observations; what one part lacks is NaN in its rows."""
+    if len(parts) == 1:
+        return parts[0]
+    joined = {}
+    for name in dict.fromkeys(name for part in parts for name in part.variables):
+        present = [part.variables[name] for part in parts if name in part.variables]
+        blank = "" if present[0].dtype.kind in "OU" else np.float32("nan")
+        arrays = [
+            (p.variables[name] if name in p.variables else constant(p.variables["time"], blank)).data for p in parts
+        ]
+        if any(hasattr(array, "dask") for array in arrays):
+            import dask.array as module
+        elif any(map(on_device, arrays)):
+            import cupy as module  # type: ignore[no-redef]
+        else:
+            module = np  # type: ignore[assignment]
+        units = {variable.attrs.get("units") for variable in present}
+        attrs = present[0].attrs if len(units) == 1 else {}
+        joined[name] = xr.Variable(DIM, module.concatenate([module.asarray(array) for array in arrays]), attrs)
+    attrs = {key: value for part in parts for key, value in part.attrs.items()}
+    for key in attrs:
+        if key.startswith("dropped"):
+            attrs[key] = sum(part.attrs.get(key, 0) for part in parts)
+    return xr.Dataset(joined, attrs=attrs).set_coords(COORDINATES)
+
+
+def is_lazy(data: xr.Dataset) -> bool:
+    return any(variable.chunks for variable in data.variables.values())
+
+
+def drop_missing(data: xr.Dataset) -> xr.Dataset:
+    """Leave out rows without a time, a position or a value, counting them in the attribute `dropped_missing`."""
+    finite = {name: np.isfinite(to_host(data[name].data)) for name in (*COORDINATES, *MEASURED) if name in data}
+    keep = np.any([finite[name] for name in MEASURED if name in finite], axis=0)
+    keep &= np.all([finite[name] for name in COORDINATES], axis=0)
+    dropped = data.attrs.get("dropped_missing", 0) + int((~keep).sum())
+    return (data if keep.all() else data.isel({DIM: keep})).assign_attrs(dropped_missing=dropped)
+
+
+def by_time(data: xr.Dataset) -> xr.Dataset:
+    """Sort in-memory observations and index them, so that `.sel(time=slice(...))` works."""
+    if is_lazy(data):
+        return data
+    time = data["time"].values
+    if not (time[1:] >= time[:-1]).all():
+        data = data.isel({DIM: np.argsort(time, kind="stable")})
+    return data if "time" in data.xindexes else data.set_xindex("time")
+
+
+def _read_file(item: Any, convert: Convert, variables: Any, units: Any, parser: Parser | None) -> xr.Dataset:
+    def finish(raw: xr.Dataset, origin: str) -> xr.Dataset:
+        data = convert(Finder(raw, origin, variables, units))
+        return data if is_lazy(data) else drop_missing(data)
+
+    return read_each(item, finish, columns=variables.values(), parser=parser)
+
+
+def _columns(read: Callable[[Any], xr.Dataset], item: Any) -> dict[Any, Any]:
+    return {name: variable.data for name, variable in read(item).variables.items()}
+
+
+def _deferred(read: Callable[[Any], xr.Dataset], item: Any) -> xr.Dataset:
+    """One chunk a file. The file is checked and measured now, and read again when its chunk is needed."""
+    import dask.array
+
+    data = read(item)
+    if not isinstance(item, str):
+        return data if is_lazy(data) else data.chunk()
+    columns = dask.delayed(_columns, pure=False)(read, item)
+    lazy = {
+        name: xr.Variable(DIM, dask.array.from_delayed(columns[name], v.shape, v.dtype), v.attrs)
+        for name, v in data.variables.items()
+    }
+    return xr.Dataset(lazy, attrs=data.attrs).set_coords(COORDINATES)
+
+
+def file_reader(
+    convert: Convert, variables: Mapping[str, str] | None, units: Mapping[str, str] | None, parser: Parser | None = None
+) -> Callable[[Any], xr.Dataset]:
+    for name, mapping in (("variables", variables), ("units", units)):
+        if mapping is not None and not (
+            isinstance(mapping, Mapping) and all(isinstance(v, str) for v in mapping.values())
+        ):
+            raise InputError(f"{name} must map roles to text, such as {{'sla': ...}}, not {mapping!r}")
+    return partial(_read_file, convert=convert, variables=dict(variables or {}), units=dict(units or {}), parser=parser)
+
+
+def read_observations(
+    source: Source, read: Callable[[Any], xr.Dataset], *, lazy: bool = False, skip_corrupt: bool = False
+) -> xr.Dataset:
+    """The common body of the readers."""
+    parts, skipped = read_all(source, partial(_deferred, read) if lazy else read, skip_corrupt)
+    data = concatenate(parts)
+    if not data.sizes[DIM]:
+        raise EmptyInput(
+            f"the input holds no valid observation: all {data.attrs.get('dropped_missing', 0)} values "
+            "are NaN, fill values or flagged bad."
+        )
+    if skipped:
+        data.attrs["skipped_files"] = "\n".join(skipped)
+    return by_time(data)
+
+
+def keep_good(found: Finder, variable: xr.Variable, role: str) -> xr.Variable:
+    """Blank the values that their producer flags as bad."""
+    if found.has("quality"):
+        variable = variable.copy(data=variable.where(found.raw("quality")[0] == 0).transpose(*variable.dims).data)
+    if (flag := f"{found.name(role)}_qc".lower()) in found.known:
+        quality = found.number(flag)
+        variable = variable.copy(data=variable.where(~(quality > 2)).transpose(*variable.dims).data)
+    return variable
+
+
+def warn_dropped(count: int, why: str) -> None:
+    if count:
+        warnings.warn(f"{count} observations were left out: {why}", DataWarning, stacklevel=3)
+
+
+def require_platforms(what: str, names: Any, observations: xr.Dataset) -> None:
+    """Refuse a setting by platform that names one which is not there. Lazy observations are not read for this."""
+    if isinstance(names, Mapping | list) and not observations["platform"].chunks:
+        present = np.unique(observations["platform"].values).tolist()
+        if absent := sorted(set(names) - set(present)):
+            raise InputError(f"{what} names {', '.join(absent)}, but the platforms are: {', '.join(present[:30])}.")

@@ -1,0 +1,1 @@
+"""From observations as read to observations as inverted."""

@@ -1,0 +1,154 @@
+"""From a buoy's velocity to the geostrophic anomaly: Ballarotta 2023, Eqs. 2-3."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..earth.constants import DAY, coriolis, to_days
+from ..earth.interpolate import blend, bracket, bracket_longitude
+from ..errors import InputError, numbers, one_of, positive
+from ..io.maps import as_maps
+from ..io.observations import as_observations
+from ..io.schema import DIM, KIND_ATTRS, Kind, by_time, drop_missing, warn_dropped
+from ..mean import MeanSurface
+from .passes import number
+
+# Amplitude in m/s per N/m2, and degrees to the right of the stress in the north: typical magnitudes, not a fit.
+EKMAN_DROGUED, EKMAN_SURFACE = (0.25, 48.0), (0.6, 31.0)
+
+
+def _vector(name: str, pair: Any, fixes: xr.Dataset) -> np.ndarray:
+    """u + iv at the fixes, from two numbers or two gridded fields."""
+    if isinstance(pair, xr.Dataset):
+        pair = list(pair.data_vars.values())
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise InputError(f"{name} must be a pair (eastward, northward) of gridded fields or numbers.")
+    parts = []
+    for part in pair:
+        if not isinstance(part, xr.DataArray):
+            parts.append(np.full(fixes.sizes[DIM], numbers(name, part, 1).item()))
+            continue
+        role = "stress" if name == "wind_stress" else "u"
+        field = as_maps(part.to_dataset(name=role), name)[role]
+        pairs = [
+            bracket(field.latitude.values, fixes.latitude.values),
+            bracket_longitude(field.longitude.values, fixes.longitude.values),
+        ]
+        timed = [bracket(to_days(field.time.values), to_days(fixes.time.values))] if "time" in field.dims else []
+        parts.append(blend(field.values, timed + pairs, lenient=True))
+    return parts[0] + 1j * parts[1]
+
+
+def low_pass(current: np.ndarray, fixes: xr.Dataset, period: float) -> np.ndarray:
+    """Filter each unbroken trajectory; NaN near its ends."""
+    from .filters import lanczos
+
+    days, names = to_days(fixes.time.values), fixes.platform.values
+    lapse, other = np.diff(days), names[1:] != names[:-1]
+    drifter = number(other)
+    usual = np.array(
+        [np.median(np.diff(part)) if part.size > 1 else np.nan for part in np.split(days, np.flatnonzero(other) + 1)]
+    )[drifter]
+    run = number(other | ~(np.abs(lapse / usual[1:] - 1) < 0.25))
+    sizes = np.bincount(run)
+    stop = np.cumsum(sizes)[run]
+    # The cutoff lies well beyond the inertial period, which grows toward the equator.
+    inertial = 2 * np.pi / (DAY * coriolis(np.maximum(np.abs(fixes.latitude.values), 5)))
+    cutoff = np.rint(np.maximum(period, 2 * inertial) / usual)
+    first, index = stop - sizes[run], np.arange(days.size)
+    smooth = [lanczos(part, (first, stop), cutoff, lobes=3)[0] for part in (current.real, current.imag)]
+    whole = np.minimum(index - first, stop - 1 - index) >= cutoff / 2
+    return np.where(whole, smooth[0] + 1j * smooth[1], np.nan)
+
+
+def correct_drifters(
+    drifters: xr.Dataset, *, wind_stress: Any = None, ekman: Any = None, stokes: Any = None, wind: Any = None,
+    mdt: Any = None, mean_current: Any = None, period: float | None = 3.0, slip: float = 0.01,
+    ekman_drogued: tuple[float, float] = EKMAN_DROGUED, ekman_surface: tuple[float, float] = EKMAN_SURFACE,
+    unknown_drogue: str = "drogued",
+) -> xr.Dataset:  # fmt: skip
+    """Turn drifter velocities into geostrophic velocity anomalies, with whichever corrections are given.
+
+    Each vector is a pair (eastward, northward) of gridded fields or numbers, in SI units.
+
+    Parameters
+    ----------
+    wind_stress, ekman : pair, optional
+        The Ekman current is `ekman`, or the stress scaled and turned by `ekman_drogued` or `ekman_surface`.
+    ekman_drogued, ekman_surface : (amplitude, angle)
+        In m/s per N/m2, and degrees to the right of the stress (to the left in the south).
+    stokes, wind : pair, optional
+        The Stokes drift, and `slip` times the 10 m wind, are removed from undrogued buoys only.
+    mdt, mean_current : optional
+        The mean dynamic topography, or its currents as a pair.
+    period : float or None
+        The cutoff, in days, of the filter for inertial, tidal and fast motion; it is at least two inertial periods.
+        Fixes within half of it from a gap are dropped. None turns the filter off.
+    unknown_drogue : {"drogued", "undrogued"}
+        How to treat fixes whose drogue status is not known.
+
+    Returns
+    -------
+    xarray.Dataset
+        The attribute ``corrections`` lists what was applied, and ``dropped_*`` count what was left out.
+    """
+    fixes = as_observations(drifters).compute()
+    if "u" not in fixes or (fixes["kind"] != Kind.TOTAL_CURRENT).any():
+        raise InputError(
+            "correct_drifters needs total velocities 'u' and 'v', as open_drifters returns; these are something else, or corrected already."
+        )
+    if (wind_stress is not None and ekman is not None) or (mdt is not None and mean_current is not None):
+        raise InputError("give one of wind_stress and ekman, and one of mdt and mean_current.")
+    positive("period", period, optional=True)
+    positive("slip", slip, zero=True)
+    one_of("unknown_drogue", unknown_drogue, ("drogued", "undrogued"))
+    fixes = drop_missing(fixes)
+    fixes = fixes.isel({DIM: np.lexsort((fixes.time.values, fixes.platform.values))})
+    repeated = np.append(
+        False,
+        (fixes.time.values[1:] == fixes.time.values[:-1]) & (fixes.platform.values[1:] == fixes.platform.values[:-1]),
+    )
+    fixes = fixes.isel({DIM: ~repeated[: fixes.sizes[DIM]]})
+    drogue = fixes["drogue"].values if "drogue" in fixes else np.full(fixes.sizes[DIM], np.nan)
+    lost, lat = np.where(np.isnan(drogue), unknown_drogue == "undrogued", drogue == 0), fixes.latitude.values
+    parts: dict[str, Any] = {}
+    if ekman is not None:
+        parts["ekman"] = _vector("ekman", ekman, fixes)
+    if wind_stress is not None:
+        amplitude, angle = np.where(
+            lost[:, None], numbers("ekman_surface", ekman_surface, 2), numbers("ekman_drogued", ekman_drogued, 2)
+        ).T
+        parts["ekman"] = (
+            _vector("wind_stress", wind_stress, fixes) * amplitude * np.exp(-1j * np.sign(lat) * np.radians(angle))
+        )
+    if stokes is not None:
+        parts["stokes"] = np.where(lost, _vector("stokes", stokes, fixes), 0)
+    if wind is not None:
+        parts["slip"] = np.where(lost, slip * _vector("wind", wind, fixes), 0)
+    if mean_current is not None:
+        parts["mean"] = _vector("mean_current", mean_current, fixes)
+    if mean := MeanSurface.read(mdt):
+        at = mean.at(fixes.longitude.values, lat)
+        parts["mean"] = at["ugos"] + 1j * at["vgos"]
+    # The mean goes before the filter, or a buoy crossing a narrow jet would keep the jet's smoothed-off part.
+    current = fixes.u.values + 1j * fixes.v.values - sum(parts.values())
+    covered = np.isfinite(current)
+    fixes, current = fixes.isel({DIM: covered}), current[covered]
+    warn_dropped(int((~covered).sum()), "the correction fields do not cover them")
+    if period is not None and current.size:
+        current = low_pass(current, fixes, period)
+    if not (kept := np.isfinite(current)).any():
+        raise InputError(
+            "no fix is left: the correction fields miss the drifters, or the trajectories are shorter than `period`."
+        )
+    fixes = fixes.assign(u=fixes.u.copy(data=current.real), v=fixes.v.copy(data=current.imag)).isel({DIM: kept})
+    fixes["kind"] = (DIM, np.full(kept.sum(), Kind.GEOSTROPHIC_CURRENT, np.int8), KIND_ATTRS)
+    used = {"period": period, "slip": slip, "ekman_drogued": ekman_drogued, "ekman_surface": ekman_surface}
+    counts = {"repeated": repeated.sum(), "uncovered": (~covered).sum(), "filter_edges": (~kept).sum()}
+    attrs = {
+        "corrections": " ".join([*parts, *["filter"] * (period is not None)]) or "none",
+        "correction_settings": json.dumps(used),
+    }
+    return by_time(fixes.assign_attrs(attrs | {f"dropped_{why}": int(count) for why, count in counts.items()}))

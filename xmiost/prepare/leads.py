@@ -1,0 +1,104 @@
+"""Sea level in the leads of the ice pack: Ballarotta 2023, 2.1.2."""
+
+import json
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..earth.constants import DAY, to_dates, to_days
+from ..earth.sphere import cartesian
+from ..errors import InputError, numbers, positive
+from ..io.alongtrack import alongtrack
+from ..io.observations import as_observations
+from ..io.schema import DIM, Kind, drop_missing, file_reader, read_observations, require_platforms
+from ..io.sources import Source
+from ..io.variables import Finder
+from .passes import group_mean, mean_position, number
+
+GROUND_SPEED = 6.7  # km/s
+NEAR_KM, NEAR_DAYS = 100.0, 10.0
+FLOOR = 0.02  # m: errors of retracking and tides, which averaging does not lower
+
+
+def _averaged(found: Finder, spacing: float, noise: float, platform: str | None) -> xr.Dataset:
+    data = drop_missing(alongtrack(found, platform, Kind.LEAD).compute())
+    if not data.sizes[DIM]:
+        return data
+    data = data.isel({DIM: np.lexsort((data.time.values, data.platform.values))})
+    days, names = to_days(data.time.values), data.platform.values
+    # The cells are cut in time, as leads are too broken up to follow along the track.
+    cell = np.floor(days * DAY * GROUND_SPEED / spacing + 1e-3)
+    jump = np.linalg.norm(np.diff(cartesian(data.longitude.values, data.latitude.values), axis=0), axis=1) > 2 * spacing
+    group = number((np.diff(cell) != 0) | (names[1:] != names[:-1]) | jump)
+    first, count = np.flatnonzero(np.diff(group, prepend=-1)), np.bincount(group)
+    lon, lat = mean_position(group, data.longitude.values, data.latitude.values)
+    each = group_mean(group, data["error"].values ** 2) if "error" in data else noise**2
+    result = data[["sla", "platform", "kind"]].isel({DIM: first})
+    result["sla"].values = group_mean(group, data.sla.values)
+    result["error"] = (DIM, np.sqrt(each / count + FLOOR**2), {"units": "m"})
+    moment = to_dates(days[first] + group_mean(group, days - days[first][group]))
+    return result.assign_coords(time=(DIM, moment), longitude=(DIM, lon), latitude=(DIM, lat))
+
+
+def estimate_bias(leads: xr.Dataset, ocean: xr.Dataset) -> dict[str, float]:
+    """Each mission's median difference from the nearest open-ocean heights, along the ice edge."""
+    from scipy.spatial import KDTree
+
+    def coordinates(data: xr.Dataset) -> np.ndarray:
+        return np.column_stack(
+            [cartesian(data.longitude.values, data.latitude.values) / NEAR_KM, to_days(data.time.values) / NEAR_DAYS]
+        )
+
+    ocean, leads = drop_missing(as_observations(ocean)[["sla"]].compute()), leads.compute()
+    gap, nearest = KDTree(coordinates(ocean)).query(coordinates(leads), distance_upper_bound=1)
+    biases = {}
+    for name in np.unique(leads.platform.values).tolist():
+        paired = np.isfinite(gap) & (leads.platform.values == name)
+        if paired.sum() < 20:
+            raise InputError(
+                f"only {paired.sum()} leads of {name!r} lie within {NEAR_KM:g} km and {NEAR_DAYS:g} days of the open-ocean "
+                "tracks, too few to estimate a bias. Give it as bias={mission: metres}."
+            )
+        biases[name] = float(np.median(leads.sla.values[paired] - ocean.sla.values[nearest[paired]]))
+    return biases
+
+
+def open_leads(
+    source: Source, *, bias: Any = None, spacing: float = 20.0, noise: float = 0.08, platform: str | None = None,
+    variables: Mapping[str, str] | None = None, units: Mapping[str, str] | None = None,
+    lazy: bool = False, skip_corrupt: bool = False,
+) -> xr.Dataset:  # fmt: skip
+    """Read heights in sea-ice leads, average them to super-observations, and remove each mission's bias.
+
+    The other arguments are those of :func:`open_alongtrack`; `variables` names the columns of any layout.
+
+    Parameters
+    ----------
+    bias : float, mapping from mission to float, or Dataset of open-ocean tracks
+        Leads minus open ocean, in m, which is subtracted. From tracks it is estimated along the ice edge.
+        The attribute ``lead_bias`` records it. By default nothing is subtracted.
+    spacing : float
+        The length of track that is averaged, in km.
+    noise : float
+        The noise of one measurement, in m, from which each average gets its ``error``.
+    """
+    positive("spacing", spacing)
+    positive("noise", noise)
+    read = file_reader(partial(_averaged, spacing=spacing, noise=noise, platform=platform), variables, units)
+    leads = read_observations(source, read, lazy=lazy, skip_corrupt=skip_corrupt)
+    if bias is None:
+        return leads
+    if isinstance(bias, xr.Dataset):
+        bias = estimate_bias(leads, bias)
+    if isinstance(bias, Mapping):
+        require_platforms("bias", bias, leads)
+        if unnamed := set(np.unique(leads.platform.values).tolist()) - set(bias):
+            raise InputError(f"bias has no value for {', '.join(sorted(unnamed))}. Give 0 if there is none.")
+        bias = {name: numbers("bias", value, 1).item() for name, value in bias.items()}
+        offset = sum(value * (leads.platform.data == name) for name, value in bias.items())
+    else:
+        bias = offset = numbers("bias", bias, 1).item()
+    return leads.assign(sla=leads.sla.copy(data=leads.sla.data - offset)).assign_attrs(lead_bias=json.dumps(bias))

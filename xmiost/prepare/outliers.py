@@ -1,0 +1,29 @@
+"""Finding spikes and bad passes before they spoil the estimate of the prior."""
+
+import numpy as np
+
+from .passes import Passes, group_mean
+
+
+def spread(values: np.ndarray) -> float:
+    """A standard deviation that ignores the largest tenth of the values."""
+    return float(np.quantile(np.abs(values), 0.9) / 1.645) if values.size else 0.0
+
+
+def suspects(values: np.ndarray, passes: Passes) -> np.ndarray:
+    """True for points far from their neighbours along the track, and for passes far rougher or higher than others."""
+    on_track = np.isfinite(passes.spacing)
+    if on_track.sum() < 50:
+        return np.zeros(values.size, bool)
+    first, stop = passes.bounds()
+    start = np.clip(np.arange(values.size) - 2, first, np.maximum(stop - 5, first))
+    around = np.sort(values[np.minimum(start[:, None] + np.arange(5), stop[:, None] - 1)], axis=1)
+    jump = np.where(on_track, values - around[:, 2], 0)
+    # The local range allows for fronts, across which a median misses the ends of a run.
+    usual = max(spread(jump[on_track]), 0.005)
+    spikes = np.abs(jump) > 8 * usual + 2 * (around[:, 3] - around[:, 1])
+    anomaly = values - np.median(values[on_track])
+    rough = group_mean(passes.track, np.abs(jump) * ~spikes) > 4 * usual
+    level = group_mean(passes.track, anomaly)
+    displaced = np.abs(level) > 4 * max(spread(anomaly[on_track]), 0.02)
+    return on_track & (spikes | (rough | displaced)[passes.track])

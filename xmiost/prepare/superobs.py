@@ -1,0 +1,44 @@
+"""Super-observations: averages of measurements far closer together than anything a map resolves."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..earth.constants import DAY
+from ..io.schema import Kind
+from .passes import PASS_GAP, Passes, group_mean, mean_position, number
+from .rows import Rows
+
+ONE_HERTZ = 6.5  # km
+
+
+def passes_of(rows: Rows) -> Passes:
+    """The passes of ordered rows. Only nadir heights have a spacing."""
+    passes = Passes.find(rows.days, rows.lon, rows.lat, rows.platform.astype(np.int64) * 8 + rows.kind)
+    return replace(passes, spacing=np.where(rows.kind == Kind.NADIR, passes.spacing, np.nan))
+
+
+def tracks(rows: Rows, passes: Passes) -> np.ndarray:
+    """Pass numbers. Swaths and leads are no single line, so theirs go by time alone."""
+    by_time = (np.diff(rows.days) > PASS_GAP / DAY) | (np.diff(rows.platform) != 0) | (np.diff(rows.kind) != 0)
+    return number(np.where(np.isin(rows.kind[1:], (Kind.SWATH, Kind.LEAD)), by_time, np.diff(passes.track) != 0))
+
+
+def average(rows: Rows, group: np.ndarray) -> tuple[Rows, np.ndarray]:
+    """The mean of each group of consecutive rows, with its error; and the index of each group's first row."""
+    first = np.flatnonzero(np.diff(group, prepend=-1))
+    if first.size == len(rows):
+        return rows, first
+    lon, lat = mean_position(group, rows.lon, rows.lat)
+    error = np.sqrt(group_mean(group, rows.error**2) / np.bincount(group)).astype(np.float32)
+    days = rows.days[first] + group_mean(group, rows.days - rows.days[first][group])
+    return replace(rows[first], days=days, lon=lon, lat=lat, value=group_mean(group, rows.value), error=error), first
+
+
+def to_one_hertz(rows: Rows) -> tuple[Rows, Passes]:
+    """Average 5 Hz and 20 Hz tracks to 1 Hz; leave the rest."""
+    passes = passes_of(rows)
+    if not (passes.spacing < ONE_HERTZ / 1.5).any():
+        return rows, passes
+    rows = average(rows, passes.bins(ONE_HERTZ))[0]
+    return rows, passes_of(rows)
