@@ -1,0 +1,45 @@
+"""The components that ship with xmiost, and which of them a tile gets by default."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...io.schema import Kind
+from .ageostrophy import Divergent, NearInertial, Rotational
+from .base import Component
+from .equatorial import BAND, Poincare, TropicalInstability
+from .geostrophy import Geostrophy
+from .internal_tide import InternalTide
+from .large_scale import LargeScale
+from .noise import Noise
+from .pass_bias import PassBias
+from .swath_error import SwathError
+
+if TYPE_CHECKING:
+    from ..survey import Survey
+
+SHIPPED = (Geostrophy, LargeScale, PassBias, Noise, TropicalInstability, Poincare, Rotational, Divergent,
+           NearInertial, InternalTide, SwathError)  # fmt: skip
+RADAR_FOOTPRINT = 100.0  # km: the deviation of positions under which open-ocean scales would see a uniform flow
+
+
+def defaults(survey: "Survey") -> list[Component]:
+    """The components that follow from what was observed, and where."""
+    rows, chosen = survey.rows, list[Component]([Geostrophy()])
+    if rows.is_height.any():
+        chosen += [LargeScale(), LargeScale(timescale=4.0), PassBias()]
+        if (np.abs(rows.lat[rows.is_height]) < BAND).any():
+            chosen += [TropicalInstability(), Poincare()]
+    if survey.has(Kind.SWATH):
+        chosen.append(SwathError())
+    if survey.has(Kind.TOTAL_CURRENT):
+        chosen += [Rotational(), Divergent(), NearInertial()]
+        sites = survey.sites[rows.kind == Kind.TOTAL_CURRENT]
+        size = float(np.hypot(sites.x.std(), sites.y.std()))
+        if 2 < size < RADAR_FOOTPRINT and len(sites) > 200 * max(np.ptp(sites.days), 1):
+            chosen += [Rotational(size, 1.0, name="rotational_coastal"), Divergent(size, 1.0, name="divergent_coastal")]
+            chosen += [
+                Rotational(size / 3, 0.3, name="rotational_fine"),
+                Divergent(size / 3, 0.3, name="divergent_fine"),
+            ]
+    return chosen

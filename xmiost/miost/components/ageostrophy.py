@@ -1,0 +1,82 @@
+"""Currents without a signature in sea level: Ubelmann 2021, 2.3.2.2 to 2.3.2.4."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar, Self
+
+import numpy as np
+
+from ...errors import positive
+from ..layer import Layer
+from .base import Component, given
+
+if TYPE_CHECKING:
+    from ..survey import Survey
+
+
+@dataclass(frozen=True, repr=False)
+class _Current(Component):
+    scale: float = 400.0
+    timescale: float = 5.0
+    variance: float | None = None
+    _field: ClassVar[str]
+    _share: ClassVar[float]
+
+    def __post_init__(self) -> None:
+        positive("scale", self.scale)
+        positive("timescale", self.timescale)
+        positive("variance", self.variance, zero=True, optional=True)
+
+    def resolve(self, survey: "Survey") -> Self:
+        return replace(self, variance=given(self.variance, self._share * survey.velocity_variance))
+
+    def layers(self, survey: "Survey") -> list[Layer]:
+        # A cos2 bump must be this much wider than the paper's cosine to hold the same scales.
+        widen = float(np.sqrt(4 / 3))
+        return [Layer(self._field, widen * self.scale, widen * self.timescale, given(self.variance, 0))]
+
+
+@dataclass(frozen=True, repr=False)
+class Rotational(_Current):
+    """Slow ageostrophic currents without divergence (Eqs. 21-23).
+
+    Parameters
+    ----------
+    scale, timescale : float
+        The elements' half-widths, in km and days. For a coastal radar, give some tens of km and about a day.
+    variance : float, optional
+        Of one component of the current, in m2/s2. By default, a fifth of the observed velocities'.
+    """
+
+    _field, _share = "rotational", 0.2
+
+
+@dataclass(frozen=True, repr=False)
+class Divergent(_Current):
+    """Slow ageostrophic currents without curl (Eqs. 24-25).
+
+    The parameters are those of :class:`Rotational`; the default variance is a twentieth of the observed velocities'.
+    """
+
+    _field, _share = "divergent", 0.05
+
+
+@dataclass(frozen=True, repr=False)
+class NearInertial(_Current):
+    """Currents that turn at the local inertial frequency: clockwise north of the equator (Eqs. 26-28).
+
+    Parameters
+    ----------
+    scale : float
+        The elements' half-width, in km.
+    timescale : float
+        Their e-folding time, in days.
+    variance : float, optional
+        Of one component of the current, in m2/s2. By default, a quarter of the observed velocities'.
+    """
+
+    scale: float = 250.0
+    timescale: float = 3.0
+    _field, _share = "inertial", 0.25
+
+    def layers(self, survey: "Survey") -> list[Layer]:
+        return [Layer(self._field, self.scale, 2 * self.timescale, given(self.variance, 0))]

@@ -1,0 +1,65 @@
+"""Internal tides that keep their phase."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from ...earth.constants import DAY, KM_PER_DAY, coriolis
+from ...errors import one_of, positive
+from ..layer import Layer
+from ..spectrum import WAVELENGTHS
+from .base import Component, given
+
+if TYPE_CHECKING:
+    from ..survey import Survey
+
+PERIODS = {"M2": 12.4206012, "S2": 12.0, "N2": 12.65834751, "K1": 23.93447213, "O1": 25.81933871}  # hours
+
+
+@dataclass(frozen=True, repr=False)
+class InternalTide(Component):
+    """Plane waves of sea level in 16 directions, at a tidal frequency: omega2 = f2 + c2 k2.
+
+    It is never a default: give it when the tracks are not corrected for internal tides, with months of data.
+    Poleward of the latitude where the wave cannot exist, it is empty.
+
+    Parameters
+    ----------
+    constituent : {"M2", "S2", "N2", "K1", "O1"}
+    speed : float
+        c of the vertical mode, in m/s.
+    timescale : float
+        The half-width, in days, over which the wave stays coherent.
+    variance : float, optional
+        In m2. By default, a third of what the tracks show in the wave's band.
+    """
+
+    constituent: str = "M2"
+    speed: float = 2.8
+    timescale: float = 3650.0
+    variance: float | None = None
+
+    def __post_init__(self) -> None:
+        one_of("constituent", self.constituent, PERIODS)
+        positive("speed", self.speed)
+        positive("timescale", self.timescale)
+        positive("variance", self.variance, zero=True, optional=True)
+
+    def _wave(self, lat: float) -> tuple[float, float]:
+        omega = 2 * np.pi * 24 / PERIODS[self.constituent]
+        return omega, float(np.sqrt(max(omega**2 - (coriolis(lat) * DAY) ** 2, 0)) / (self.speed * KM_PER_DAY))
+
+    def resolve(self, survey: "Survey") -> Self:
+        in_band = np.interp(self._wave(survey.latitude)[1], 2 * np.pi / WAVELENGTHS, survey.bands)
+        return replace(self, variance=given(self.variance, in_band / 3))
+
+    def layers(self, survey: "Survey") -> list[Layer]:
+        omega, k = self._wave(survey.latitude)
+        if not k:
+            return []
+        angle = np.pi * np.arange(16).reshape(2, 8) / 8
+        waves = np.stack([k * np.cos(angle), k * np.sin(angle), omega + 0 * angle], axis=-1)
+        return [
+            Layer("height", 2.5 * 2 * np.pi / k, self.timescale, given(self.variance, 0) / 2, half) for half in waves
+        ]

@@ -1,0 +1,44 @@
+"""Orbit and other long-wavelength errors."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from ...errors import positive
+from ..term import Block, Term
+from .base import Nuisance, given
+
+if TYPE_CHECKING:
+    from ...prepare.rows import Rows
+    from ..survey import Survey
+
+
+@dataclass(frozen=True, repr=False)
+class PassBias(Nuisance):
+    """One constant error for each pass of an altimeter.
+
+    Parameters
+    ----------
+    variance : float, optional
+        In m2. By default, a twentieth of what changes between passes a few days apart.
+    """
+
+    variance: float | None = None
+
+    def __post_init__(self) -> None:
+        positive("variance", self.variance, zero=True, optional=True)
+
+    def resolve(self, survey: "Survey") -> Self:
+        return replace(self, variance=survey.fast_variance / 20) if self.variance is None else self
+
+    def blocks(self, rows: "Rows", track: np.ndarray) -> list[Block]:
+        # A point by itself is no pass: its bias would be only more noise.
+        index = np.flatnonzero(rows.is_height & (np.bincount(track)[track] > 1)).astype(np.int32)
+        if not index.size:
+            return []
+        starts = np.flatnonzero(np.diff(track[index], prepend=-1, append=-1)).astype(np.int32)
+        passes = np.arange(starts.size - 1, dtype=np.int32)
+        ones = np.ones((index.size, 1), np.float32)
+        term = Term(index, ones, None, starts, passes[:, None], 0 * passes, ones[: passes.size])
+        return [Block(np.sqrt(given(self.variance, 0), dtype=np.float32) * ones[: passes.size], [term])]

@@ -1,0 +1,60 @@
+"""What calibration leaves of a wide swath's roll, phase and baseline errors."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...earth.constants import DAY
+from ...errors import positive
+from ...io.schema import Kind
+from .. import tapers
+from ..layer import LANES
+from ..term import Block, Term, aligned
+from .base import Nuisance
+
+if TYPE_CHECKING:
+    from ...prepare.rows import Rows
+
+EDGE = 60.0  # km from nadir
+GROUND_SPEED = 6.5  # km/s
+
+
+@dataclass(frozen=True, repr=False)
+class SwathError(Nuisance):
+    """A tilt, a parabola, and an offset and tilt of each half of a swath, all varying slowly along it.
+
+    Parameters
+    ----------
+    variance : float
+        Of their sum at the swath's edge, in m2.
+    scale : float
+        The half-width along the track, in km, over which they vary.
+    """
+
+    variance: float = 0.02**2
+    scale: float = 1500.0
+
+    def __post_init__(self) -> None:
+        positive("variance", self.variance, zero=True)
+        positive("scale", self.scale)
+
+    def blocks(self, rows: "Rows", track: np.ndarray) -> list[Block]:
+        index = np.flatnonzero((rows.kind == Kind.SWATH) & np.isfinite(rows.across)).astype(np.int32)
+        if not index.size:
+            return []
+        _, first, which = np.unique(track[index], return_index=True, return_inverse=True)
+        days, s = rows.days[index], rows.across[index] / EDGE
+        position = (days - days[first][which]) * DAY * GROUND_SPEED / (self.scale / 2)
+        step = position.astype(np.int32)
+        shapes = aligned((index.size, LANES))
+        shapes[:, :6] = np.transpose([s, s**2, s < 0, s > 0, np.minimum(s, 0), np.maximum(s, 0)])
+        # The four nodes along the track take the place of a cell's corners, and the time axis stays idle.
+        count = int(step.max()) + 4
+        starts = np.flatnonzero(np.diff(which * count + step, prepend=-1, append=-1)).astype(np.int32)
+        nodes = ((which * count + step)[starts[:-1], None] + np.arange(4)).astype(np.int32)
+        window = np.ascontiguousarray(tapers.weights("hann", 4, position - step).T)
+        idle = np.tile(np.float32([1, 0, 0, 0]), (len(nodes), 1))
+        deviation = np.zeros((first.size * count, 4, LANES), np.float32)
+        deviation[:, 0, :6] = np.sqrt(self.variance / 4)
+        return [Block(deviation, [Term(index, window, shapes, starts, nodes, np.zeros(len(nodes), np.int32), idle)])]

@@ -1,0 +1,148 @@
+"""From coefficients to heights and currents: Ubelmann 2021, Eq. 16."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import threads
+from ..earth import geostrophy
+from ..earth.constants import DAY, coriolis
+from . import kernels
+from .basis import Basis, cos_sin
+from .operator import apply
+from .sites import Sites
+from .term import aligned
+
+Layers = list[tuple[Basis, np.ndarray]]
+PLACES, TIMES = 16384, 96  # evaluated at once, to bound memory
+
+
+def _at_times(basis: Basis, eta: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """Coefficients on (node, time[, lane]) with the time windows, and the carriers' advance, folded in."""
+    ticks, during = basis.in_time(days)
+    step, window = basis.time_window(np.where(during, ticks, ticks[during][0]))
+    low, high = step.min(), step.max() + 4
+    mix = np.zeros((days.size, high - low), np.float32)
+    np.put_along_axis(mix, step[:, None] - low + np.arange(4), window * during[:, None], axis=1)
+    if basis.layer.waves is None:
+        return eta[:, low:high] @ mix.T
+    now = np.matmul(mix, eta[:, low:high], out=aligned((len(eta), days.size, 16)))
+    if (omega := np.asarray(basis.layer.waves)[:, 2]).any():
+        turn = cos_sin(np.outer(days - basis.epoch, omega) / (2 * np.pi))
+        swapped = np.roll(now, 8, axis=2) * np.hstack([-turn[:, 8:], turn[:, 8:]])
+        now *= np.hstack([turn[:, :8], turn[:, :8]])
+        now += swapped
+    return now
+
+
+def _add_layer(basis: Basis, eta: np.ndarray, sites: Sites, days: np.ndarray, out: np.ndarray) -> None:
+    """Add a layer's value, and slopes if `out` has room, on (quantity, place, time)."""
+    from scipy.sparse import csr_array
+
+    x, y, inside = basis.in_space(sites)
+    if not inside.any() or not basis.in_time(days)[1].any():
+        return
+    x, y = np.where(inside, x, x[inside][0]), np.where(inside, y, y[inside][0])
+    nodes = basis.nodes(x, y)
+    used = np.bincount(nodes.ravel(), minlength=len(eta)) > 0
+    nodes, eta = (np.cumsum(used) - 1).astype(np.int32)[nodes], eta[used]
+    windows = [
+        basis.window(x, y, toward) * inside[:, None] for toward in (None, np.array(1 + 0j), np.array(1j))[: len(out)]
+    ]
+    if basis.layer.waves is not None:
+        windows = windows if len(out) == 3 else windows * 3
+        kernels.waves_grid(nodes, *windows, basis.carrier(sites), basis.wavenumbers(), _at_times(basis, eta, days), out)
+        return
+    pointers = np.arange(len(sites) + 1, dtype=np.int32) * nodes.shape[1]
+    spread = [csr_array((window.ravel(), nodes.ravel(), pointers), shape=(len(sites), len(eta))) for window in windows]
+    if basis.layer.is_bumps:
+        now = _at_times(basis, eta, days)
+        for target, matrix in zip(out, spread, strict=True):
+            target += matrix @ now
+        return
+    amplitude = spread[0] @ (eta[:, :, :8].sum(axis=2) + 1j * eta[:, :, 8:].sum(axis=2))
+    ticks, during = basis.in_time(days)
+    step, window = basis.time_window(ticks[during])
+    for shift in range(4):
+        since = days[during] - basis.origin[2] - (step + shift) * basis.steps[2]
+        current = (
+            amplitude[:, step + shift] * window[:, shift] * np.exp(-1j * DAY * np.outer(coriolis(sites.lat), since))
+        )
+        out[1][:, during] += current.real
+        out[2][:, during] += current.imag
+
+
+def at_sites(layers: Layers, sites: Sites) -> np.ndarray:
+    """G eta, for sites that each have their own time and azimuth."""
+
+    def work(start: int) -> np.ndarray:
+        part = sites[start : start + 4 * PLACES]
+        values = np.zeros((1, len(part)), np.float32)
+        for basis, eta in layers:
+            for term in basis.terms(part):
+                apply(term, eta.shape[1], np.ascontiguousarray(eta).reshape(1, -1), 0, values)
+        return values[0]
+
+    return np.concatenate(threads.each(work, range(0, len(sites), 4 * PLACES)))
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Evaluates layers at places: all at the times `days`, or each at its own if `paired`."""
+
+    lon: np.ndarray
+    lat: np.ndarray
+    days: np.ndarray
+    paired: bool
+
+    def __call__(self, layers: Layers, currents: bool = True) -> np.ndarray:
+        """Height, u and v (or height alone) of layers of one field, with the f-plane share of geostrophy only."""
+        basis = layers[0][0]
+        field, currents = basis.layer.field, currents and basis.layer.field != "height"
+        if self.paired:
+            sites = Sites.on(basis.plane, self.lon, self.lat, self.days)
+            return np.array(
+                [at_sites(layers, sites.along(a)) for a in (np.nan, 0.0, np.pi / 2)[: 3 if currents else 1]]
+            )
+        sites = Sites.on(basis.plane, self.lon, self.lat, basis.epoch)
+        result = np.zeros((3 if currents else 1, self.days.size, len(sites)), np.float32)
+        size = min(PLACES, -(-len(sites) // threads.count()))
+
+        def work(corner: tuple[int, int]) -> None:
+            places, times = slice(corner[0], corner[0] + size), slice(corner[1], corner[1] + TIMES)
+            part, days = sites[places], self.days[times]
+            out = np.zeros((len(result), len(part), days.size), np.float32)
+            for basis, eta in layers:
+                _add_layer(basis, eta, part, days, out)
+            if basis.layer.has_height:
+                result[0, times, places] = out[0].T
+            if currents:
+                turn = np.conj(part.east) * (1j if field in ("geostrophic", "rotational") else -1)
+                if field == "geostrophic":
+                    turn *= geostrophy.slope_to_speed(part.lat)
+                elif field == "inertial":
+                    turn /= -np.abs(turn)
+                cos, sin = turn.real.astype(np.float32), turn.imag.astype(np.float32)
+                result[1, times, places] = cos * out[1].T - sin * out[2].T
+                result[2, times, places] = sin * out[1].T + cos * out[2].T
+
+        threads.each(work, [(p, t) for p in range(0, len(sites), size) for t in range(0, self.days.size, TIMES)])
+        return result
+
+    def equatorial(self, layers: Layers) -> np.ndarray | float:
+        """The beta-plane share of u and v, from the layers smoothed as a Gaussian filter would."""
+        near = np.flatnonzero(np.abs(self.lat) < geostrophy.EQUATORIAL_BAND)
+        gains = [np.exp(-((basis.layer.wavenumber * geostrophy.EQUATORIAL_SMOOTHING) ** 2) / 2) for basis, _ in layers]
+        if not near.size or max(gains) < 1e-3:
+            return 0.0
+        smooth = [
+            (basis, eta * np.float32(gain)) for (basis, eta), gain in zip(layers, gains, strict=True) if gain >= 1e-3
+        ]
+        days = self.days[near] if self.paired else self.days
+
+        def height(east: float, north: float) -> np.ndarray:
+            return Sampler(self.lon[near] + east, self.lat[near] + north, days, self.paired)(smooth, False)[0]
+
+        share = np.zeros((2, *[self.days.size] * (not self.paired), self.lon.size), np.float32)
+        share[..., near] = geostrophy.beta_plane(height, self.lat[near])
+        return share

@@ -1,0 +1,169 @@
+"""The fused products with G and its transpose, and gridding. `SparseOperator` is their plain twin.
+
+Each run contracts its time nodes once, keeps the result in registers, and streams its entries through it.
+Coefficients and values have a leading axis of right-hand sides, which share one pass over the operator.
+"""
+
+import numba
+import numpy as np
+
+from .simd import fma, load, store, swap, times, total, zero
+
+kernel = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+A = np.ndarray
+U = numba.uint64  # unsigned indices spare numba's test for negative ones
+
+
+@kernel
+def waves_forward(
+    rows: A, space: A, carrier: A, starts: A, nodes: A, step: A, time: A, steps: int, eta: A, base: int, out: A
+) -> None:
+    for run in range(step.size):
+        for side in range(out.shape[0]):
+            at = base + side * (eta.shape[1] // 16) + step[run]
+            n0, n1, n2, n3 = (
+                at + nodes[run, 0] * steps,
+                at + nodes[run, 1] * steps,
+                at + nodes[run, 2] * steps,
+                at + nodes[run, 3] * steps,
+            )
+            a = b = c = d = zero()
+            for t in range(4):
+                w = time[run, t]
+                a, b = fma(w, load(eta, n0 + t), a), fma(w, load(eta, n1 + t), b)
+                c, d = fma(w, load(eta, n2 + t), c), fma(w, load(eta, n3 + t), d)
+            for e in range(U(starts[run]), U(starts[run + 1])):
+                mixed = fma(space[e, 3], d, fma(space[e, 2], c, fma(space[e, 1], b, times(space[e, 0], a))))
+                out[side, U(rows[e])] += total(times(mixed, load(carrier, e)))
+
+
+@kernel
+def waves_adjoint(
+    rows: A, space: A, carrier: A, starts: A, nodes: A, step: A, time: A, steps: int, eta: A, base: int, values: A
+) -> None:
+    for run in range(step.size):
+        for side in range(values.shape[0]):
+            a = b = c = d = zero()
+            for e in range(U(starts[run]), U(starts[run + 1])):
+                v = times(values[side, U(rows[e])], load(carrier, e))
+                a, b, c, d = (
+                    fma(space[e, 0], v, a),
+                    fma(space[e, 1], v, b),
+                    fma(space[e, 2], v, c),
+                    fma(space[e, 3], v, d),
+                )
+            at = base + side * (eta.shape[1] // 16) + step[run]
+            n0, n1, n2, n3 = (
+                at + nodes[run, 0] * steps,
+                at + nodes[run, 1] * steps,
+                at + nodes[run, 2] * steps,
+                at + nodes[run, 3] * steps,
+            )
+            for t in range(4):
+                w = time[run, t]
+                store(eta, n0 + t, fma(w, a, load(eta, n0 + t)))
+                store(eta, n1 + t, fma(w, b, load(eta, n1 + t)))
+                store(eta, n2 + t, fma(w, c, load(eta, n2 + t)))
+                store(eta, n3 + t, fma(w, d, load(eta, n3 + t)))
+
+
+@kernel
+def bumps_forward(
+    rows: A, space: A, starts: A, nodes: A, step: A, time: A, steps: int, eta: A, base: int, out: A
+) -> None:
+    now = np.zeros(16, np.float32)
+    for run in range(step.size):
+        for side in range(out.shape[0]):
+            for corner in range(nodes.shape[1]):
+                at, value = 16 * base + nodes[run, corner] * steps + step[run], np.float32(0)
+                for t in range(time.shape[1]):
+                    value += time[run, t] * eta[side, U(at + t)]
+                now[corner] = value
+            corners = load(now, 0)
+            for e in range(U(starts[run]), U(starts[run + 1])):
+                out[side, U(rows[e])] += (
+                    total(times(load(space, e), corners)) if nodes.shape[1] == 16 else space[e, 0] * now[0]
+                )
+
+
+@kernel
+def bumps_adjoint(
+    rows: A, space: A, starts: A, nodes: A, step: A, time: A, steps: int, eta: A, base: int, values: A
+) -> None:
+    now = np.zeros(16, np.float32)
+    for run in range(step.size):
+        for side in range(values.shape[0]):
+            corners, single = zero(), np.float32(0)
+            for e in range(U(starts[run]), U(starts[run + 1])):
+                if nodes.shape[1] == 16:
+                    corners = fma(values[side, U(rows[e])], load(space, e), corners)
+                else:
+                    single += values[side, U(rows[e])] * space[e, 0]
+            store(now, 0, corners)
+            now[0] += single
+            for corner in range(nodes.shape[1]):
+                at = 16 * base + nodes[run, corner] * steps + step[run]
+                for t in range(time.shape[1]):
+                    eta[side, U(at + t)] += time[run, t] * now[corner]
+
+
+@kernel
+def waves_grid(nodes: A, window: A, along_x: A, along_y: A, carrier: A, lanes: A, eta: A, out: A) -> None:
+    """Add a layer's value and its slopes in x and y to out[:, place, time], from eta[node, time, lane]."""
+    steps = eta.shape[1]
+    for p in range(nodes.shape[0]):
+        wave = load(carrier, p)
+        wave_x, wave_y = times(swap(wave), load(lanes, 0)), times(swap(wave), load(lanes, 1))
+        w0, w1, w2, w3 = window[p, 0], window[p, 1], window[p, 2], window[p, 3]
+        x0, x1, x2, x3 = along_x[p, 0], along_x[p, 1], along_x[p, 2], along_x[p, 3]
+        y0, y1, y2, y3 = along_y[p, 0], along_y[p, 1], along_y[p, 2], along_y[p, 3]
+        n0, n1, n2, n3 = nodes[p, 0] * steps, nodes[p, 1] * steps, nodes[p, 2] * steps, nodes[p, 3] * steps
+        for t in range(steps):
+            a, b, c, d = load(eta, n0 + t), load(eta, n1 + t), load(eta, n2 + t), load(eta, n3 + t)
+            mixed = fma(w3, d, fma(w2, c, fma(w1, b, times(w0, a))))
+            out[0, p, t] += total(times(mixed, wave))
+            if out.shape[0] == 3:
+                slope_x = fma(x3, d, fma(x2, c, fma(x1, b, times(x0, a))))
+                slope_y = fma(y3, d, fma(y2, c, fma(y1, b, times(y0, a))))
+                out[1, p, t] += total(fma(slope_x, wave, times(mixed, wave_x)))
+                out[2, p, t] += total(fma(slope_y, wave, times(mixed, wave_y)))
+
+
+@kernel
+def finish(q: A, p: A, precision: A, coupling: A) -> float:
+    """Add Q^-1 p to q, and return p . q."""
+    result, count, before = 0.0, p.size // 16, zero()
+    for i in range(count):
+        now, link = load(p, i), load(coupling, i)
+        value = fma(load(precision, i), now, fma(link, before, load(q, i)))
+        if i + 1 < count:
+            value = fma(load(coupling, i + 1), load(p, i + 1), value)
+        store(q, i, value)
+        result += total(times(value, now))
+        before = now
+    return result
+
+
+@kernel
+def advance(x: A, r: A, p: A, q: A, lower: A, inverse: A, alpha: float) -> float:
+    """x += alpha p and r -= alpha q; the preconditioner's forward sweep goes to q. Returns r . M^-1 r."""
+    result, step, y = 0.0, np.float32(alpha), zero()
+    for i in range(x.size // 16):
+        store(x, i, fma(step, load(p, i), load(x, i)))
+        residual = fma(-step, load(q, i), load(r, i))
+        store(r, i, residual)
+        y = fma(load(lower, i), y, residual)
+        scaled = times(load(inverse, i), y)
+        store(q, i, scaled)
+        result += total(times(scaled, y))
+    return result
+
+
+@kernel
+def redirect(p: A, q: A, lower: A, beta: float) -> None:
+    """The backward sweep, which gives z = M^-1 r; and p = z + beta p."""
+    keep, z, link = np.float32(beta), zero(), zero()
+    for i in range(p.size // 16 - 1, -1, -1):
+        z = fma(link, z, load(q, i))
+        link = load(lower, i)
+        store(p, i, fma(keep, load(p, i), z))

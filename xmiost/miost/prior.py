@@ -1,0 +1,59 @@
+"""A list of components that can be saved."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..io.atomic import atomic
+from ..io.versions import check, stamp
+from ..settings import plain
+from .components import SHIPPED, Component
+
+
+def _classes(base: type[Component] = Component) -> dict[str, type[Component]]:
+    """Every component class by name, users' own included once they are defined."""
+    found = {name: cls for child in base.__subclasses__() for name, cls in _classes(child).items()} | {
+        base.__name__: base
+    }
+    return found | {cls.__name__: cls for cls in SHIPPED}
+
+
+class Components(list[Component]):
+    """A list of components, as ``tune`` and ``Solution.components`` return it."""
+
+    @classmethod
+    def from_plain(cls, entries: Any, origin: Any) -> "Components":
+        """Build components from dictionaries such as ``{"type": "Geostrophy", "timescale": 10}``."""
+        if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+            raise InputError(f"the components of {origin} must be a list of tables, each with a `type`.")
+        known, result = {name.lower(): kind for name, kind in _classes().items()}, cls()
+        for entry in entries:
+            if (name := str(entry.get("type")).lower().replace("_", "")) not in known:
+                raise InputError(
+                    f"{origin} names the component {entry.get('type')!r}. Define or import it first, "
+                    f"or use one of: {', '.join(kind.__name__ for kind in SHIPPED)}."
+                )
+            try:
+                result.append(known[name](**{key: value for key, value in entry.items() if key != "type"}))
+            except TypeError as error:
+                raise InputError(f"{origin}: {error}") from error
+        return result
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write them as JSON, atomically. :func:`open_components` reads them back."""
+        with atomic(path) as scratch:
+            scratch.write_text(json.dumps(stamp("components") | {"components": plain(self)}, indent=1) + "\n")
+
+    def __repr__(self) -> str:
+        return "[" + ",\n ".join(map(repr, self)) + "]"
+
+
+def open_components(path: str | os.PathLike[str]) -> Components:
+    """Read components that :meth:`Components.save` wrote."""
+    try:
+        content = json.loads(Path(path).read_bytes())
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read components from {path}: {error}") from error
+    return Components.from_plain(check("components", content, path).get("components"), path)

@@ -1,0 +1,67 @@
+"""The covariance that a component stands for: B = Gamma Q Gamma' (Ubelmann 2021, Eq. 12 and Fig. 3)."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError, numbers, one_of
+from ..io import times
+from ..io.grid import as_target
+from ..io.schema import Kind
+from ..prepare.rows import from_columns
+from ..tiling.plan import Tiling, plan
+from .components import Component
+from .evaluate import Sampler
+from .fit import fields_of
+from .operator import apply
+from .options import Options, as_components
+from .problem import Problem
+
+
+def representer(
+    component: Component | list[Component], grid: Any, at: tuple[float, float, Any], variable: str = "sla"
+) -> xr.Dataset:
+    """The prior covariance between one value and the fields on a grid.
+
+    Parameters
+    ----------
+    component : Component, or a list
+        What it leaves open takes the defaults for its latitude; pass one of ``solution.components`` to see a fitted prior.
+    at : (longitude, latitude, time)
+    variable : {"sla", "u", "v"}
+        The value at that point.
+
+    Returns
+    -------
+    xarray.Dataset
+        Its covariance with ``sla``, ``u`` and ``v``, in SI units. :func:`xmiost.plot.map` draws it.
+    """
+    one_of("variable", variable, ("sla", "u", "v"))
+    if not isinstance(at, tuple | list) or len(at) != 3:
+        raise InputError(f"at must be (longitude, latitude, time), not {at!r}")
+    (lon, lat), target = numbers("at", at[:2], 2), as_target(grid, None)
+    point = {
+        "time": times.instant(at[2], "at"),
+        "longitude": lon,
+        "latitude": lat,
+        "platform": "point",
+        variable: 0.0,
+        "kind": np.int8(Kind.NADIR),
+    }
+    rows, places = from_columns({name: np.array([value]) for name, value in point.items()}), target.places
+    tiles = plan(places, Tiling(size=6000, duration=1e5))
+    if len(tiles) != 1:
+        raise InputError("the grid of a representer must be under 7,800 km across.")
+    problem = Problem(rows, tiles[0], Options(as_components(component), coasts=False))
+    system, layers = problem.system(problem.resolve()), []
+    for (_, basis), block in zip(system.bases, system.blocks, strict=False):
+        row = np.zeros(basis.shape, np.float32)
+        for term in block.terms:
+            apply(term, row.shape[1], row.reshape(1, -1), 0, np.ones((1, 1), np.float32), True)
+        layers.append((basis, block.covariance(row)))
+    everywhere = np.ones(places.shape, bool)
+    days = np.broadcast_to(places.days, places.shape).ravel() if places.paired else places.days
+    fields = fields_of(layers, Sampler(*places.at(everywhere), days, places.paired))
+    attrs = {name: {"long_name": f"Covariance of {name} with {variable} at {lon:g}E, {lat:g}N"} for name in fields}
+    return target.dataset({name: fields[name].reshape(places.full_shape) for name in ("sla", "u", "v")}, attrs)

@@ -1,0 +1,112 @@
+"""Vectors of 16 float32 for numba. Left to itself, LLVM unrolls a 16-long loop and leaves it scalar.
+
+LLVM lowers these to whatever the processor has: one AVX-512 register, two AVX2 or four NEON.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+VECTOR = ir.VectorType(ir.FloatType(), 16)
+FAST = ("contract", "reassoc")
+
+
+class VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="float32x16")
+
+
+vector = VectorType()
+
+
+@register_model(VectorType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return builder.gep(builder.bitcast(data, VECTOR.as_pointer()), [index])
+
+
+def _shuffle(builder: Any, value: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes)))
+
+
+def _operands(builder: Any, arguments: Any) -> list[Any]:
+    """Vectors as they are; scalars repeated in every lane."""
+    empty = ir.Constant(VECTOR, ir.Undefined)
+    return [
+        a if a.type == VECTOR else _shuffle(builder, builder.insert_element(empty, a, cgutils.int32_t(0)), [0] * 16)
+        for a in arguments
+    ]
+
+
+def _is_block(array: Any) -> bool:
+    return array.dtype == types.float32 and array.layout == "C"
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The `index`-th group of 16 values of a contiguous array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return (vector(array, index), generate) if _is_block(array) else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+
+    return (types.void(array, index, vector), generate) if _is_block(array) else None
+
+
+@intrinsic
+def zero(typing: Any) -> Any:
+    return vector(), lambda *_: ir.Constant(VECTOR, [0.0] * 16)
+
+
+@intrinsic
+def times(typing: Any, a: Any, b: Any) -> Any:
+    """a * b, where `a` may be a float32."""
+    return vector(a, vector), lambda context, builder, signature, arguments: builder.fmul(
+        *_operands(builder, arguments), flags=FAST
+    )
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, where `a` may be a float32."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b, c = _operands(builder, arguments)
+        return builder.fadd(builder.fmul(a, b, flags=FAST), c, flags=FAST)
+
+    return vector(a, vector, vector), generate
+
+
+@intrinsic
+def swap(typing: Any, a: Any) -> Any:
+    """Exchange the two halves: cosines with sines."""
+    return vector(vector), lambda context, builder, signature, arguments: _shuffle(
+        builder, arguments[0], [*range(8, 16), *range(8)]
+    )
+
+
+@intrinsic
+def total(typing: Any, a: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value = arguments[0]
+        for half in (8, 4, 2, 1):
+            value = builder.fadd(_shuffle(builder, value, range(half)), _shuffle(builder, value, range(half, 2 * half)))
+        return builder.extract_element(value, cgutils.int32_t(0))
+
+    return types.float32(vector), generate

@@ -1,0 +1,200 @@
+"""A fitted MIOST solution."""
+
+import json
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import threads
+from ..earth.constants import to_dates
+from ..errors import InputError, one_of
+from ..io.attributes import ATTRIBUTES
+from ..io.grid import as_target
+from ..io.observations import as_observations
+from ..mapping import require_room
+from ..mean import MeanSurface, add_absolute
+from ..prepare.rows import from_dataset
+from ..tiling.blend import blend
+from ..tiling.eager import Fits
+from ..tiling.plan import Tile, plan
+from . import storage
+from .api import make_job, outputs
+from .fit import Fit
+from .operator import explicit
+from .prior import Components
+from .problem import sites_of
+from .term import Block
+
+
+class Solution:
+    """The coefficients of the elements, as ``.miost.fit`` and :func:`open_solution` return them.
+
+    Attributes
+    ----------
+    attrs : dict
+        The settings and the figures of the run, as maps carry them.
+    """
+
+    def __init__(self, fits: list[tuple[Tile, Fit]], attrs: dict[str, Any]) -> None:
+        self._fits, self.attrs = fits, attrs
+
+    @property
+    def iterations(self) -> int:
+        """Iterations of the conjugate gradient, in the tile that took most."""
+        return int(self.attrs["iterations"])
+
+    @property
+    def residual(self) -> float:
+        """The final residual, relative to the right-hand side."""
+        return float(self.attrs["residual"])
+
+    @property
+    def converged(self) -> bool:
+        """Whether every solve reached its tolerance."""
+        return bool(self.attrs["converged"])
+
+    @property
+    def observations_used(self) -> int:
+        """Measurements that entered the solve. A drifter fix counts twice, for u and v."""
+        return int(self.attrs["observations_used"])
+
+    @property
+    def observations_dropped(self) -> int:
+        """Measurements left out; the ``dropped_*`` entries of ``attrs`` say why."""
+        return int(self.attrs["observations_dropped"])
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the components that can be mapped."""
+        return list(dict.fromkeys(name for _, fit in self._fits for name, _ in fit.bases))
+
+    @property
+    def components(self) -> Components:
+        """The components with every estimate filled in, to inspect, save or use again. One tile only."""
+        return Components.from_plain(self._only("components")[1].report["components"], "the solution")
+
+    @property
+    def downweighted(self) -> xr.Dataset:
+        """The observations taken for outliers, with the factor ``weight`` that they were left with."""
+        tables = [fit.report["downweighted"] for _, fit in self._fits]
+        columns = {name: np.array([value for table in tables for value in table[name]]) for name in tables[0]}
+        columns["time"] = to_dates(columns.pop("days"))
+        first = np.unique(
+            [columns["time"].astype(float), columns["longitude"], columns["latitude"]], axis=1, return_index=True
+        )[1]
+        return xr.Dataset({name: ("obs", values[first]) for name, values in columns.items()}).set_coords(
+            ["time", "longitude", "latitude"]
+        )
+
+    def _only(self, what: str) -> tuple[Tile, Fit]:
+        if len(self._fits) > 1:
+            raise InputError(
+                f"this solution has {len(self._fits)} tiles, each with its own {what}. Fit a smaller domain."
+            )
+        return self._fits[0]
+
+    def to_grid(
+        self, grid: Any, *, by_component: bool = False, component: str | None = None, mdt: Any = None,
+        mask: Any = "land", ensemble: bool = False,
+    ) -> xr.Dataset:  # fmt: skip
+        """Evaluate the solution on a grid, at any times. Errors come with it if it was fitted with ``error=True``.
+
+        Parameters
+        ----------
+        by_component : bool
+            Add a dimension ``component``, along which the parts add up to the whole.
+        component : str, optional
+            Map only this one of :attr:`names`.
+        mdt, mask, ensemble
+            As for ``.miost.map``.
+        """
+        one_of("component", component, (None, *self.names))
+        labels = [component] if component else self.names if by_component else None
+        members = len(self._fits[0][1].coefficients[0]) - 1
+        if ensemble and (labels or not members):
+            raise InputError("an ensemble needs a solution fitted with error=True, and is not split by component.")
+        if labels and mdt is not None:
+            raise InputError("mdt belongs to no component. Leave it out, or map the whole solution.")
+        totals = any(not basis.layer.has_height for _, fit in self._fits for _, basis in fit.bases)
+        error = bool(members) and not labels
+        wanted = dict.fromkeys(outputs(totals), (len(labels),)) if labels else outputs(totals, members, error, ensemble)
+        target, mean = as_target(grid, mask), MeanSurface.read(mdt)
+        require_room(target, wanted)
+        with threads.serial_blas():
+            fields = blend(self._fits, target.places, wanted, {"labels": labels, "error": error, "ensemble": ensemble})
+        maps = target.dataset(fields, ATTRIBUTES, "component" if labels else "member").assign_attrs(self.attrs)
+        if labels:
+            maps = maps.assign_coords(component=labels)
+            return maps if by_component else maps.squeeze("component")
+        return add_absolute(maps, mean.on(target)) if mean else maps
+
+    def predict(self, points: Any, **options: Any) -> xr.Dataset:
+        """Evaluate the solution at points, such as withheld observations, without a land mask.
+
+        Points with an ``azimuth`` also get ``radial_velocity``. The options are those of :meth:`to_grid`.
+        """
+        result = self.to_grid(points, **{"mask": None} | options)
+        if isinstance(points, xr.Dataset) and "azimuth" in points and points["azimuth"].ndim == 1:
+            angle = np.radians(points["azimuth"].values)
+            u, v = (result[name] for name in (("u", "v") if "u" in result else ("ugosa", "vgosa")))
+            result["radial_velocity"] = (u.dims, u.values * np.cos(angle) + v.values * np.sin(angle), {"units": "m/s"})
+        return result
+
+    def design_matrix(self, observations: xr.Dataset) -> xr.DataArray:
+        """G at these observations, as a pydata ``sparse`` array on ``(row, coefficient)``. One tile only.
+
+        Heights come first, then u, v and radial velocities, each in the order given. The coordinates hold each
+        coefficient's ``component``, prior ``variance`` and solved ``value``: G @ value + ``offset`` is the map.
+        G takes some 30 kB a row, so this is for inspection; the solver never forms it.
+        """
+        import sparse
+
+        from .. import limits
+
+        tile, fit = self._only("matrix")
+        rows = from_dataset(as_observations(observations))
+        limits.require_memory(12_000.0 * len(rows) * len(fit.bases), "G", "Pass fewer observations.")
+        sites = sites_of(tile, rows)
+        blocks = [Block(basis.deviation(), basis.terms(sites)) for _, basis in fit.bases]
+        columns = {
+            "component": np.repeat([name for name, _ in fit.bases], [block.deviation.size for block in blocks]),
+            "variance": np.concatenate([block.deviation.ravel() ** 2 for block in blocks]),
+            "value": np.concatenate([eta[0].ravel() for eta in fit.coefficients]),
+        }
+        coords = {name: ("coefficient", values) for name, values in columns.items()}
+        coords |= {"observed": ("row", rows.value), "offset": ("row", fit.offset * rows.is_height)}
+        return xr.DataArray(
+            sparse.GCXS.from_scipy_sparse(explicit(blocks, len(rows))), coords, ("row", "coefficient"), "G"
+        )
+
+    def to_netcdf(self, path: str | os.PathLike[str]) -> None:
+        """Save the solution, atomically. :func:`open_solution` reads it back."""
+        storage.save(self._fits, self.attrs, path)
+
+    def __repr__(self) -> str:
+        size = sum(eta[0].size for _, fit in self._fits for eta in fit.coefficients)
+        return "\n".join([
+            "<xmiost.Solution>",
+            f"  domain:        {self._fits[0][0] if len(self._fits) == 1 else f'{len(self._fits)} tiles'}",
+            f"  components:    {', '.join(self.names)} ({size:,} coefficients)",
+            f"  observations:  {self.observations_used:,} used, {self.observations_dropped:,} dropped, "
+            f"{self.attrs['observations_downweighted']:,} down-weighted",
+            f"  solver:        {self.iterations} iterations, residual {self.residual:.1e}{', NOT CONVERGED' * (not self.converged)}",
+        ])  # fmt: skip
+
+
+def fit_solution(observations: xr.Dataset, grid: Any, progress: bool, mask: Any, **options: Any) -> Solution:
+    if "mdt" in options:
+        raise InputError("a solution holds anomalies. Give mdt to its to_grid, or use .miost.map.")
+    job = make_job(observations, mask=mask, **options)
+    fits = Fits(job.method, from_dataset(observations), plan(as_target(grid, mask).places, job.tiling), progress)
+    models = [(tile, model) for tile, model in fits if isinstance(model, Fit)]
+    extra = {"components": json.dumps(fits.reports[0]["components"])} if len(models) == 1 else {}
+    return Solution(models, job.attrs | fits.attrs | extra)
+
+
+def open_solution(path: str | os.PathLike[str]) -> Solution:
+    """Read a solution that :meth:`Solution.to_netcdf` saved, with this or any earlier release."""
+    return Solution(*storage.load(path))

@@ -1,0 +1,123 @@
+"""The solution file: a netCDF group for each tile, and within it one for each layer. See docs/formats.md."""
+
+import json
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from ..io.atomic import write_netcdf
+from ..io.sources import NETCDF_LOCK
+from ..io.versions import check, stamp
+from ..settings import to_json
+from ..tiling.coverage import Coverage
+from ..tiling.plan import Box, Period, Span, Tile
+from .basis import Basis
+from .coasts import Copies
+from .fit import Fit
+from .layer import Layer
+from .survey import Relief
+
+
+def _text(value: Any) -> xr.Variable:
+    return xr.Variable((), to_json(value))
+
+
+def _parse(variable: xr.DataArray) -> Any:
+    return json.loads(str(variable.item()))
+
+
+def _bare(entry: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in entry.items() if key != "type"}
+
+
+def _layer_group(label: str, basis: Basis, eta: np.ndarray) -> xr.Dataset:
+    group = xr.Dataset(
+        {
+            "coefficients": (("sample", "node", "step", "lane")[: eta.ndim], eta),
+            "variance": ("lattice", basis.variance),
+            "layer": _text(basis.layer),
+        },
+        attrs={"component": label, "origin": basis.origin, "counts": basis.counts, "epoch": basis.epoch},
+    )
+    if (copies := basis.copies) is not None:
+        group["first_copy"] = ("bound", copies.first)
+        group["copy"] = (("raster_y", "raster_x", "corner"), copies.which, {"size": copies.size, "low": copies.low})
+    return group
+
+
+def save(fits: list[tuple[Tile, Fit]], attrs: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    groups = {"/": xr.Dataset(attrs=attrs | stamp("solution"))}
+    for number, (tile, fit) in enumerate(fits):
+        groups[f"tile_{number}"] = xr.Dataset(
+            {
+                "tile": _text(tile),
+                "report": _text(fit.report),
+                "relief": (
+                    ("relief_y", "relief_x"),
+                    fit.relief.values,
+                    {"origin": fit.relief.origin, "cell": fit.relief.cell},
+                ),
+                "coverage": (
+                    ("near_t", "near_y", "near_x"),
+                    fit.coverage.near.astype(np.uint8),
+                    {"origin": fit.coverage.origin},
+                ),
+            },
+            attrs={"offset": fit.offset, "unresolved": list(fit.unresolved)},
+        )
+        for index, ((label, basis), eta) in enumerate(zip(fit.bases, fit.coefficients, strict=True)):
+            groups[f"tile_{number}/layer_{index}"] = _layer_group(label, basis, eta)
+    for group in groups.values():
+        for variable in group.variables.values():
+            variable.encoding = {"zlib": True, "complevel": 2} if variable.ndim else {}
+    write_netcdf(xr.DataTree.from_dict(groups), path)
+
+
+def _tile(entry: dict[str, Any]) -> Tile:
+    box, period = entry["box"], entry["period"]
+    spans = [Span(**_bare(span)) for span in (box["lon"], box["lat"], period["days"])]
+    return Tile(
+        Box(spans[0], spans[1], box["halo"]), Period(spans[2], period["blend"], period["first"], period["last"])
+    )
+
+
+def _fit(node: Any) -> tuple[Tile, Fit]:
+    tile = _tile(_parse(node["tile"]))
+    plane, bases, coefficients = tile.box.plane, [], []
+    for group in (node[f"layer_{index}"] for index in range(len(node.children))):
+        copies, attrs = None, group.attrs
+        if "copy" in group:
+            copies = Copies(
+                group["first_copy"].values,
+                group["copy"].values,
+                group["copy"].attrs["size"],
+                group["copy"].attrs["low"],
+            )
+        layer = Layer(**_bare(_parse(group["layer"])))
+        basis = Basis(
+            layer, plane, attrs["origin"], attrs["counts"], float(attrs["epoch"]), group["variance"].values, copies
+        )
+        if group["coefficients"].shape[1:] != basis.shape:  # the kernels do not check bounds
+            raise ValueError("its coefficients do not fit their lattice")
+        bases.append((str(attrs["component"]), basis))
+        coefficients.append(np.ascontiguousarray(group["coefficients"].values, np.float32))
+    relief = Relief(plane, node["relief"].attrs["origin"], float(node["relief"].attrs["cell"]), node["relief"].values)
+    coverage = Coverage(plane, node["coverage"].attrs["origin"], node["coverage"].values.astype(bool))
+    height, slope = node.attrs["unresolved"].tolist()
+    return tile, Fit(
+        bases, coefficients, float(node.attrs["offset"]), (height, slope), relief, coverage, _parse(node["report"])
+    )
+
+
+def load(path: str | os.PathLike[str]) -> tuple[list[tuple[Tile, Fit]], dict[str, Any]]:
+    try:
+        with NETCDF_LOCK, xr.open_datatree(path, engine="netcdf4", decode_times=False) as tree:
+            attrs = check("solution", tree.attrs, path)
+            return [_fit(tree[f"tile_{number}"]) for number in range(len(tree.children))], attrs
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        raise InputError(f"cannot read a solution from {path}: {error}") from error

@@ -1,0 +1,180 @@
+"""What a tile's observations say of its ocean. Components take their defaults from here."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..earth.constants import KM_PER_DAY
+from ..earth.geostrophy import slope_to_speed
+from ..earth.scales import decorrelation_time
+from ..earth.sphere import Plane
+from ..io.schema import Kind
+from ..prepare.passes import Passes
+from ..prepare.rows import Rows
+from .lagged import Lagged
+from .sites import Sites
+from .spectrum import WAVELENGTHS, Spectrum, default_shape, fit_spectrum
+
+DEFAULT_HEIGHT, DEFAULT_SPEED = 0.1, 0.15  # m and m/s, where the data cannot tell
+
+
+@dataclass(frozen=True)
+class Relief:
+    """A smooth positive factor on a tile's plane."""
+
+    plane: Plane
+    origin: np.ndarray
+    cell: float
+    values: np.ndarray
+
+    def at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        from scipy.ndimage import map_coordinates
+
+        where = [(y - self.origin[0]) / self.cell - 0.5, (x - self.origin[1]) / self.cell - 0.5]
+        return map_coordinates(self.values, where, order=1, mode="nearest")
+
+    def __call__(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        return self.at(*self.plane.project(lon, lat))
+
+
+class Survey:
+    """Statistics of one tile, each computed when first asked for.
+
+    A component of your own may use ``longitude`` and ``latitude`` (the tile's centre), ``height_variance`` (m2)
+    and ``velocity_variance`` (m2/s2, of one component).
+    """
+
+    def __init__(self, plane: Plane, rows: Rows, passes: Passes, sites: Sites) -> None:
+        self.plane, self.rows, self.passes, self.sites = plane, rows, passes, sites
+        self.longitude, self.latitude = plane.lon, plane.lat
+
+    def has(self, *kinds: Kind) -> bool:
+        return bool(np.isin(self.rows.kind, kinds).any())
+
+    @cached_property
+    def height_variance(self) -> float:
+        heights = self.rows.value[self.rows.is_height]
+        return max(float(heights.var()), 1e-8) if heights.size >= 30 else DEFAULT_HEIGHT**2
+
+    @cached_property
+    def velocity_variance(self) -> float:
+        speeds = self.rows.value[~self.rows.is_height]
+        return max(float(np.mean(speeds**2)), 1e-8) if speeds.size >= 30 else DEFAULT_SPEED**2
+
+    @cached_property
+    def spectrum(self) -> Spectrum | None:
+        rows, passes = self.rows, self.passes
+        if not self.has(Kind.NADIR) and self.has(Kind.SWATH):  # each column of a swath is a track
+            rows = rows[rows.kind == Kind.SWATH]
+            column = np.rint(np.nan_to_num(rows.across) / 2).astype(int)
+            order = np.lexsort((rows.days, column, rows.platform))
+            rows = rows[order]
+            passes = Passes.find(rows.days, rows.lon, rows.lat, rows.platform * 1000 + column[order])
+        return fit_spectrum(rows.value.astype(float), passes, rows.platform, self.latitude)
+
+    @cached_property
+    def bands(self) -> np.ndarray:
+        """The variance at WAVELENGTHS: measured, or else the default shape scaled to the data."""
+        if self.spectrum is not None:
+            return self.spectrum.bands
+        shape = default_shape(self.latitude)
+        if self.rows.is_height.sum() >= 30 or self.rows.is_height.all():
+            return 0.7 * self.height_variance * shape
+        return (0.5 if self.has(Kind.TOTAL_CURRENT) else 0.8) * self.velocity_variance / self._speed(shape) ** 2 * shape
+
+    def _speed(self, bands: np.ndarray) -> float:
+        slope = np.sqrt(np.sum((bands * (2 * np.pi / WAVELENGTHS) ** 2)[:9]) / 2)
+        return float(slope * slope_to_speed(max(abs(self.latitude), 15)))
+
+    @cached_property
+    def eddy_speed(self) -> float:
+        """The deviation of one component of the geostrophic current, in m/s."""
+        return self._speed(self.bands)
+
+    @cached_property
+    def peak(self) -> float:
+        """The wavelength, in km, at which the slopes of sea level are centred."""
+        weights = self.bands[:9] / WAVELENGTHS[:9]
+        return float(np.exp(np.average(np.log(WAVELENGTHS[:9]), weights=weights)))
+
+    @cached_property
+    def white(self) -> float:
+        """The typical variance of the noise at 1 Hz."""
+        return (
+            float(np.mean(list(self.spectrum.noise.values()))) if self.spectrum else min(0.03**2, self.height_variance)
+        )
+
+    @cached_property
+    def _tracks(self) -> np.ndarray:
+        return np.flatnonzero(np.isfinite(self.passes.spacing))
+
+    def _band_passed(self, short: float, long: float) -> np.ndarray:
+        return (self.passes.running_mean(self.rows.value, short) - self.passes.running_mean(self.rows.value, long))[
+            self._tracks
+        ]
+
+    @cached_property
+    def _eddies(self) -> np.ndarray:
+        return self._band_passed(self.peak / 6, 2 * self.peak)
+
+    @cached_property
+    def relief(self) -> Relief:
+        """The local variance of eddies over the tile's mean."""
+        from scipy.ndimage import gaussian_filter
+
+        if self.spectrum is None or not self._tracks.size:
+            return Relief(self.plane, np.zeros(2), 1.0, np.ones((1, 1)))
+        x, y, cell = self.sites.x[self._tracks], self.sites.y[self._tracks], 40.0
+        origin = np.array([y.min(), x.min()]) - 10 * cell
+        index = [((values - start) / cell).astype(int) for values, start in zip((y, x), origin, strict=True)]
+        shape = np.max(index, axis=1) + 11
+        flat = np.ravel_multi_index(index, shape)
+        count, energy = (
+            gaussian_filter(
+                np.bincount(flat, weights, shape.prod()).reshape(shape) * 1.0, 0.7 * self.peak / cell, mode="constant"
+            )
+            for weights in (None, self._eddies**2 / max(np.mean(self._eddies**2), 1e-20))
+        )
+        doubt = 0.05 * count.ravel()[flat].mean()  # where data are few, lean on the tile's mean
+        return Relief(self.plane, origin, cell, (energy + doubt) / (count + doubt))
+
+    def _lagged(self, values: np.ndarray) -> Lagged:
+        sites = self.sites[self._tracks]
+        return Lagged.of(
+            sites.days,
+            sites.x,
+            sites.y,
+            values,
+            max(self.peak / 8, np.sqrt(np.ptp(sites.x) * np.ptp(sites.y)) / 120, 10),
+        )
+
+    @cached_property
+    def motion(self) -> tuple[float, np.ndarray]:
+        """The eddies' e-folding time in days, following them; and their drift in m/s."""
+        guess, found = float(decorrelation_time(self.latitude)), None
+        if self.spectrum is not None and self._tracks.size:
+            level = self.relief.at(self.sites.x[self._tracks], self.sites.y[self._tracks])
+            found = self._lagged(self._eddies / level**0.25).motion(guess)
+        return (0.7 * guess, np.zeros(2)) if found is None else (found[0], found[1] / KM_PER_DAY)
+
+    @cached_property
+    def large_variance(self) -> float:
+        """What the heights hold beyond the longest band."""
+        if not self.rows.is_height.any():
+            return float(self.bands[0])
+        return max(self.height_variance - self.bands.sum() - self.white, 0.1 * self.height_variance)
+
+    @cached_property
+    def fast_variance(self) -> float:
+        """What changes within days, beyond what noise and eddies explain: storms, tides, waves and orbit errors."""
+        excess: Any = np.nan
+        if self.spectrum is not None and self._tracks.size:
+            lagged = self._lagged(self.rows.value[self._tracks] - self.rows.value[self._tracks].mean())
+            time, drift = self.motion
+            change = (3 / time) ** 2 + (3 * KM_PER_DAY * np.hypot(*drift) * np.pi / self.peak) ** 2
+            excess = lagged.variogram(2, 4) - lagged.variogram(0, 0) + self.bands.sum() * np.expm1(-change)
+        if np.isnan(excess):
+            return min(0.02**2, 0.3 * self.large_variance)
+        return float(np.clip(excess, 0.01 * self.large_variance, self.large_variance))

@@ -1,0 +1,191 @@
+"""Cutting space and time into overlapping tiles."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..earth.constants import DEGREE
+from ..earth.sphere import Plane, distance, longitude_span, wrap
+from ..errors import InputError, one_of, positive
+from ..io.grid import Places
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """How a large domain is cut. A domain up to 1.3 times `size` and `duration` stays whole.
+
+    Parameters
+    ----------
+    size : float
+        The side of a tile, in km.
+    duration : float
+        The length of a tile, in days.
+    halo, time_halo : float
+        How far beyond its edges a tile takes observations, in km and days. Neighbours are blended over
+        the inner half of `halo` and the inner fifth of `time_halo`.
+    past_only : bool
+        Near-real-time mode: each map is solved by itself, from the observations up to its own time.
+    """
+
+    size: float = 2400.0
+    duration: float = 90.0
+    halo: float = 400.0
+    time_halo: float = 25.0
+    past_only: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("size", "duration", "halo", "time_halo"):
+            positive(name, getattr(self, name))
+        one_of("past_only", self.past_only, (True, False))
+        if not 50 <= self.size <= 6000 or self.halo > 2000:
+            raise InputError("a tile's size must lie in 50..6000 km and its halo under 2000 km, to fit on a plane.")
+
+
+def _ramp(inside: Any, width: float) -> Any:
+    """From 0 at `width` outside an edge to 1 at `width` inside; the two sides of an edge add up to 1."""
+    return np.sin(np.pi / 4 * (np.clip(inside / width, -1, 1) + 1)) ** 2
+
+
+@dataclass(frozen=True)
+class Span:
+    """An interval, and whether it has a neighbour below and above."""
+
+    low: float
+    high: float
+    below: bool = False
+    above: bool = False
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    def weight(self, values: Any, width: float, unit: Any = 1.0) -> Any:
+        lower = _ramp((values - self.low) * unit, width) if self.below else 1.0
+        upper = _ramp((self.high - values) * unit, width) if self.above else 1.0
+        return lower * upper * np.ones(np.shape(values))
+
+
+@dataclass(frozen=True)
+class Box:
+    """A tile's extent in space."""
+
+    lon: Span
+    lat: Span
+    halo: float
+
+    @property
+    def plane(self) -> Plane:
+        if self.lon.high - self.lon.low >= 360 and max(abs(self.lat.low), abs(self.lat.high)) == 90:
+            return Plane(0.0, float(np.copysign(90, self.lat.middle)))
+        return Plane(float(np.round(wrap(self.lon.middle), 5)), float(np.round(self.lat.middle, 5)))
+
+    def weight(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        east = self.lon.weight(wrap(lon, self.lon.middle - 180), self.halo / 2, DEGREE * np.cos(np.radians(lat)))
+        return east * self.lat.weight(lat, self.halo / 2, DEGREE)
+
+    def holds(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """Indices of the points within the halo."""
+        margin = self.halo / DEGREE
+        index = np.flatnonzero((lat >= self.lat.low - margin) & (lat <= self.lat.high + margin))
+        beyond = np.maximum(np.abs(wrap(lon[index] - self.lon.middle)) - (self.lon.high - self.lon.low) / 2, 0)
+        if (highest := max(abs(self.lat.low), abs(self.lat.high)) + margin) < 80:
+            near = beyond < 1.1 * margin / np.cos(np.radians(highest))
+            index, beyond = index[near], beyond[near]
+        phi = np.radians(lat[index])
+        foot = np.degrees(np.arctan2(np.sin(phi), np.cos(phi) * np.cos(np.radians(beyond))))
+        return index[distance(beyond, lat[index], 0.0, np.clip(foot, self.lat.low, self.lat.high)) <= self.halo]
+
+    def outline(self) -> tuple[np.ndarray, np.ndarray]:
+        """Points spread over all that the box has weight in."""
+        margin = self.halo / 2 / DEGREE
+        lat = np.clip(
+            np.linspace(self.lat.low - margin * self.lat.below, self.lat.high + margin * self.lat.above, 17), -90, 90
+        )
+        margin = np.minimum(margin / np.maximum(np.cos(np.radians(lat)), 1e-6), 180)
+        lon = np.linspace(self.lon.low - margin * self.lon.below, self.lon.high + margin * self.lon.above, 33)
+        return lon.ravel(), np.broadcast_to(lat, lon.shape).ravel()
+
+
+@dataclass(frozen=True)
+class Period:
+    """A tile's extent in time; it takes the observations from `first` to `last`."""
+
+    days: Span
+    blend: float
+    first: float
+    last: float
+
+    def weight(self, days: np.ndarray) -> np.ndarray:
+        return self.days.weight(days, self.blend)
+
+
+@dataclass(frozen=True)
+class Tile:
+    box: Box
+    period: Period
+
+    def __str__(self) -> str:
+        from ..earth.constants import to_dates
+
+        first, last = np.datetime_as_string(to_dates([self.period.days.low, self.period.days.high]), "D")
+        lon, lat = self.box.lon, self.box.lat
+        return f"longitude {lon.low:.5g} to {lon.high:.5g}, latitude {lat.low:.5g} to {lat.high:.5g}, {first} to {last}"
+
+
+def _count(extent: float, size: float) -> int:
+    return max(1, int(extent / size + 0.7))
+
+
+def _cut(low: float, high: float, count: int, below: bool = False, above: bool = False) -> list[Span]:
+    edges = pairwise(np.linspace(low, high, count + 1).tolist())
+    return [Span(a, b, below or i > 0, above or i < count - 1) for i, (a, b) in enumerate(edges)]
+
+
+def boxes(places: Places, tiling: Tiling) -> list[Box]:
+    """Rings of boxes of about equal size, and a cap on each pole that the grid surrounds. None is all land."""
+    west, width = longitude_span(places.lon)
+    south, north, side = float(places.lat.min()), float(places.lat.max()), tiling.size / DEGREE
+    periodic = width > 340 or (width > 180 and (south > 90 - side or north < side - 90))
+    west, east = (-180.0, 180.0) if periodic else (west, west + width)
+    top, bottom = periodic and north > 90 - side / 2, periodic and south < side / 2 - 90
+    rings = []
+    if top and south > 90 - 0.8 * side:
+        rings = [Span(south, 90.0)]
+    elif bottom and north < 0.8 * side - 90:
+        rings = [Span(-90.0, north)]
+    else:
+        south, north = side / 2 - 90 if bottom else south, 90 - side / 2 if top else north
+        rings = [Span(-90.0, south, above=True)] * bottom + _cut(south, north, _count(north - south, side), bottom, top)
+        rings += [Span(north, 90.0, below=True)] * top
+    result = []
+    for ring in rings:
+        cap = periodic and 90 in (ring.high, -ring.low)
+        widest = np.cos(np.radians((np.clip(0, ring.low, ring.high) + ring.middle) / 2))
+        count = 1 if cap else max(_count((east - west) * widest, side), 3 * periodic)
+        result += [Box(span, ring, tiling.halo) for span in _cut(west, east, count, *[periodic and not cap] * 2)]
+    return [box for box in result if len(result) == 1 or _has_sea(box, places)]
+
+
+def _has_sea(box: Box, places: Places) -> bool:
+    near = places.sea & (box.lat.weight(places.lat, box.halo / 2, DEGREE) > 0)
+    lon, lat = places.at(np.broadcast_to(near, places.shape))
+    return any((box.weight(lon[::stride], lat[::stride]) > 0).any() for stride in (97, 1))
+
+
+def periods(places: Places, tiling: Tiling) -> list[Period]:
+    days, halo = np.unique(places.days), tiling.time_halo
+    if tiling.past_only:
+        if days.size > 100_000 or places.paired:
+            raise InputError("past_only needs a grid with a time axis, as each time is solved by itself.")
+        # The window is doubled backwards, as the prior must be estimated from the past alone.
+        return [Period(Span(day - 1e-6, day + 1e-6, True, True), 1e-7, day - 2 * halo, day) for day in days.tolist()]
+    spans = _cut(days[0], days[-1], _count(days[-1] - days[0], tiling.duration))
+    result = [Period(span, halo / 5, span.low - halo, span.high + halo) for span in spans]
+    return [period for period in result if period.weight(days).any()]
+
+
+def plan(places: Places, tiling: Tiling) -> list[Tile]:
+    space = boxes(places, tiling)
+    return [Tile(box, period) for period in periods(places, tiling) for box in space]
