@@ -1,0 +1,63 @@
+"""The arguments of `.duacs`, turned into jobs."""
+
+from typing import Any
+
+import xarray as xr
+
+from ..errors import InputError, one_of
+from ..io import times
+from ..io.attributes import ATTRIBUTES
+from ..io.grid import as_target
+from ..io.schema import require_platforms
+from ..mapping import Job, as_tiling, make_map
+from ..mean import MeanSurface
+from ..tiling.plan import Tiling
+from . import analysis, radial
+from .options import Options
+
+
+def make_job(
+    observations: xr.Dataset, *, mdt: Any = None, error: bool = True, tiling: Any = None, **settings: Any
+) -> Job:
+    one_of("error", error, (True, False))
+    if unknown := set(settings) - set(Options.__dataclass_fields__):
+        raise InputError(
+            f"DUACS has no option {', '.join(map(repr, sorted(unknown)))}. See the reference of .duacs.map."
+        )
+    if "sla" not in observations:
+        raise InputError(
+            "DUACS maps heights, and the observations have no 'sla'. For velocities use .duacs.map_currents."
+        )
+    options = Options(**settings)
+    for name in ("noise", "long_wavelength"):
+        require_platforms(name, getattr(options, name), observations)
+    outputs: dict[str, tuple[int, ...]] = dict.fromkeys(analysis.OUTPUTS + analysis.ERRORS * error, ())
+    return Job(
+        "DUACS", analysis.Duacs(options), outputs, options, as_tiling(tiling), MeanSurface.read(mdt), {"error": error}
+    )
+
+
+def map_currents(
+    observations: xr.Dataset, grid: Any, mask: Any, geostrophic: Any, duration: Any, **settings: Any
+) -> xr.Dataset:
+    if not {"radial_velocity", "u"} & set(observations):
+        raise InputError(
+            "map_currents needs 'radial_velocity' and 'azimuth', or 'u' and 'v'; these observations are heights."
+        )
+    method = radial.LeastSquares(duration=times.duration(duration, "duration"), **settings)
+    tiling = Tiling(halo=max(2.2 * method.radius, 100), time_halo=1.3 * method.duration)
+    job = Job("least squares", method, dict.fromkeys(radial.OUTPUTS, ()), method, tiling)
+    maps = make_map(job, observations, as_target(grid, mask))
+    if geostrophic is not None:
+        from ..diagnostics.collocate import onto
+        from ..io.maps import as_maps
+
+        balanced = as_maps(geostrophic, "geostrophic")
+        if not (suffix := next((s for s in ("gos", "gosa") if f"u{s}" in balanced), None)):
+            raise InputError(
+                "geostrophic must hold 'ugos' and 'vgos', or 'ugosa' and 'vgosa'. Use .altimetry.geostrophy()."
+            )
+        for name in "uv":  # Eq. 9
+            maps[f"{name}_ageo"] = maps[name].variable - onto(balanced[name + suffix], maps[name])
+            maps[f"{name}_ageo"].attrs = dict(ATTRIBUTES[f"{name}_ageo"])
+    return maps

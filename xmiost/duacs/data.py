@@ -1,0 +1,101 @@
+"""The observations as DUACS takes them, and the choice of those that enter one analysis: Ducet 2000, section 2."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ..earth.scales import filter_wavelength, subsample_spacing
+from ..earth.sphere import Plane
+from ..io.schema import Kind
+from ..prepare import superobs
+from ..prepare.filters import lanczos
+from ..prepare.rows import Rows
+from .options import Options
+
+RADIUS, WINDOW = 3.0, 2.0  # the large subdomain, in space and time scales
+
+
+@dataclass(frozen=True)
+class Data:
+    place: np.ndarray  # x + iy on the tile's plane
+    days: np.ndarray
+    value: np.ndarray
+    white: np.ndarray  # variances
+    long: np.ndarray
+    track: np.ndarray
+    number: np.ndarray
+
+    def __getitem__(self, index: Any) -> "Data":
+        return Data(*(getattr(self, field.name)[index] for field in fields(self)))
+
+
+def prepare(rows: Rows, plane: Plane, options: Options) -> Data:
+    """Filter and subsample along the tracks, and attach each point's errors."""
+    rows, passes = superobs.to_one_hertz(rows)
+    white, long = np.array([options.errors(name) for name in rows.names])[rows.platform].T ** 2
+    white = np.where(np.isnan(rows.error), white, rows.error**2)
+    keep, value, gain = np.arange(len(rows)), rows.value.astype(float), 1.0
+    if options.filter:
+        group = passes.bins(subsample_spacing(rows.lat))
+        sizes = np.bincount(group)
+        keep = np.cumsum(sizes) - (sizes + 1) // 2
+        value, gain = lanczos(value, passes.bounds(), filter_wavelength(rows.lat) / passes.spacing, keep)
+        # The points kept still share their noise. At the scales mapped it weighs as the mean of those they stand for.
+        gain = np.maximum(gain, 1 / sizes)
+    x, y = plane.project(rows.lon[keep], rows.lat[keep])
+    track = superobs.tracks(rows, passes)
+    lone = (np.bincount(track)[track] == 1) & (rows.kind == Kind.NADIR) & (options.long_wavelength is None)
+    return Data(
+        x + 1j * y, rows.days[keep], value, white[keep] * gain, (long * ~lone)[keep], track[keep], np.arange(keep.size)
+    )
+
+
+def signal_variance(data: Data, length: float, time: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """A smooth map of the variance about the local mean, less the errors'; with its origin (y, x) and cell."""
+    from scipy.ndimage import gaussian_filter
+
+    axes = ((data.days, time / 2), (data.place.imag, length / 2), (data.place.real, length / 2))
+    index = [((values - values.min()) / cell).astype(int) for values, cell in axes]
+    shape = np.max(index, axis=1) + 1
+
+    def smooth(values: Any, where: list[np.ndarray], sigma: tuple[float, ...]) -> np.ndarray:
+        size = shape[-len(where) :]
+        summed = np.bincount(np.ravel_multi_index(where, size), values * np.ones(data.days.size), size.prod())
+        return gaussian_filter(summed.reshape(size), sigma, mode="constant")
+
+    total, count = (smooth(values, index, (2, 4, 4))[tuple(index)] for values in (data.value, 1))
+    squares, errors = (data.value - total / count) ** 2, data.white + data.long
+    if data.days.size < 30:
+        return np.full((1, 1), max(np.mean(data.value**2), 0.1**2)), np.zeros(2), 1.0
+    weight = smooth(1, index[1:], (4, 4))
+    doubt = 0.1 * weight.max()
+    raw, noise = ((smooth(v, index[1:], (4, 4)) + doubt * v.mean()) / (weight + doubt) for v in (squares, errors))
+    return (
+        np.maximum(raw - noise, np.maximum(0.3 * raw, 1e-6)),
+        np.array([axes[1][0].min(), axes[2][0].min()]),
+        length / 2,
+    )
+
+
+def select(
+    radius: np.ndarray, lag: np.ndarray, number: np.ndarray, margin: tuple[float, float], options: Options
+) -> tuple[np.ndarray, np.ndarray]:
+    """The large subdomain, as a mask, and the indices kept: all within the scales, and one in four beyond.
+
+    `radius` and `lag` are counted from the block's centre in scales, and `margin` is the block's own half-size.
+    """
+    radius, lag = np.maximum(radius - margin[0], 0), np.maximum(np.abs(lag) - margin[1], 0)
+    large = (radius < RADIUS) & (lag < WINDOW)
+    if not options.thin:
+        inner, outer = np.flatnonzero(large), np.zeros(0, int)
+    else:
+        inside = (radius <= 1) & (lag <= 1)
+        inner, outer = np.flatnonzero(inside), np.flatnonzero(large & ~inside & (number % 4 == 0))
+    limit = options.max_observations
+    if inner.size > 1.5 * limit:  # far denser than the altimeters that the method was made for
+        inner = inner[np.linspace(0, inner.size - 1, int(1.5 * limit)).astype(int)]
+    room = max(limit - inner.size, limit // 8)
+    if outer.size > room:
+        outer = outer[np.argsort((radius[outer] / RADIUS) ** 2 + (lag[outer] / WINDOW) ** 2, kind="stable")[:room]]
+    return large, np.concatenate([inner, outer])
