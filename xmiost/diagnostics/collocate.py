@@ -1,0 +1,93 @@
+"""Maps interpolated to observations, a few maps at a time."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..earth.constants import to_days
+from ..earth.interpolate import Bracket, blend, bracket, bracket_longitude
+from ..errors import InputError
+from ..io.grid import as_target
+from ..io.maps import AXES, as_maps
+
+CELLS, POINTS = 2**24, 2**20  # held at once
+
+
+def _in_time(axis: np.ndarray, days: np.ndarray) -> Bracket:
+    """A single map stands for its whole day. Missing maps are not bridged."""
+    if axis.size == 1:
+        return np.zeros(days.size, int), np.zeros(days.size, int), np.where(np.abs(days - axis[0]) <= 0.5, 0.0, np.nan)
+    return bracket(axis, days, 1.5 * float(np.median(np.diff(np.sort(axis)))))
+
+
+def _interpolate(
+    values: np.ndarray, axes: tuple[np.ndarray, np.ndarray], time: Bracket, lon: np.ndarray, lat: np.ndarray
+) -> np.ndarray:
+    values = np.asarray(values)
+    result = np.empty(lon.size, np.result_type(values, float))
+    for part in (slice(start, start + POINTS) for start in range(0, lon.size, POINTS)):
+        pairs = [
+            (time[0][part], time[1][part], time[2][part]),
+            bracket(axes[0], lat[part]),
+            bracket_longitude(axes[1], lon[part]),
+        ]
+        result[part] = blend(values, pairs)
+    return result
+
+
+def at_points(field: xr.DataArray, lon: np.ndarray, lat: np.ndarray, days: np.ndarray) -> Any:
+    """A field of `as_maps` at points: linear in time and space, NaN if a neighbour is, lazy if the field is."""
+    if set(field.dims) - set(AXES):
+        raise InputError(f"{field.name!r} is on {field.dims}. Select along the extra dimensions first.")
+    if "time" in field.dims:
+        field = field if field.indexes["time"].is_monotonic_increasing else field.sortby("time")
+        data, (low, high, weight) = field.data, _in_time(to_days(field.time.values), days)
+    else:
+        data, low, high, weight = (
+            field.data[None],
+            np.zeros(days.size, int),
+            np.zeros(days.size, int),
+            np.zeros(days.size),
+        )
+    axes = field.latitude.values, field.longitude.values
+    if not field.chunks:
+        return _interpolate(data, axes, (low, high, weight), lon, lat)
+    import dask.array
+
+    block = np.where(np.isnan(weight), -1, low // max(CELLS // (axes[0].size * axes[1].size), 1))
+    order, parts = np.argsort(block, kind="stable"), []
+    for index in np.split(order, np.flatnonzero(np.diff(block[order])) + 1):
+        if not index.size or block[index[0]] < 0:
+            parts.append(dask.array.full(index.size, np.nan))
+            continue
+        first, last = low[index].min(), high[index].max()
+        arguments = axes, (low[index] - first, high[index] - first, weight[index]), lon[index], lat[index]
+        maps = data[first : last + 1].rechunk(-1).to_delayed(optimize_graph=False).item()
+        parts.append(
+            dask.array.from_delayed(
+                dask.delayed(_interpolate)(maps, *arguments), (index.size,), np.result_type(data, float)
+            )
+        )
+    joined = dask.array.concatenate(parts)
+    return (
+        joined
+        if (np.diff(order) > 0).all()
+        else joined.rechunk(-1).map_blocks(np.take, np.argsort(order), dtype=joined.dtype)
+    )
+
+
+def onto(field: xr.DataArray, points: Any) -> xr.Variable:
+    """A field at the places and times of any grid or list of points."""
+    target = as_target(points, None)
+    places = target.places
+    days = places.days if places.paired else places.days.reshape(-1, *[1] * len(places.shape))
+    where = (np.broadcast_to(values, places.full_shape).ravel() for values in (places.lon, places.lat, days))
+    return xr.Variable(target.dims, at_points(field, *where).reshape(places.full_shape), field.attrs)
+
+
+def collocate(maps: Any, points: Any) -> xr.Dataset:
+    maps = as_maps(maps)
+    return xr.Dataset(
+        {name: onto(field, points) for name, field in maps.data_vars.items()}, as_target(points, None).coords
+    )

@@ -1,0 +1,126 @@
+"""Observed and mapped values side by side: the common first step of every comparison."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..earth.sphere import longitude_span
+from ..errors import DataWarning, InputError, numbers
+from ..io.maps import as_maps
+from ..io.observations import as_observations
+from ..io.schema import Kind
+from ..prepare.passes import Passes
+from ..prepare.rows import Rows, from_dataset
+from .collocate import at_points
+
+Quantity = str  # "sla", "u", "v" or "radial_velocity"
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """`rows.value` holds what was observed; the rows are in order along each platform's path."""
+
+    rows: Rows
+    mapped: np.ndarray  # (map, row)
+    unmatched: int
+    index: np.ndarray  # each row's place before any selection
+
+    def __getitem__(self, index: Any) -> "Pairs":
+        return Pairs(self.rows[index], self.mapped[:, index], self.unmatched, self.index[index])
+
+    def passes(self) -> Passes:
+        return Passes.find(self.rows.days, self.rows.lon, self.rows.lat, self.rows.platform)
+
+    def band_passed(self, band: tuple[float, float]) -> "Pairs":
+        """Both sides filtered along the tracks to wavelengths within `band`, in km."""
+        from ..prepare.filters import lanczos
+
+        short, long = np.sort(numbers("band", band, 2))
+        passes = self.passes()
+        if not self.rows.is_height.all() or not np.isfinite(passes.spacing).any():
+            raise InputError("a band of wavelengths can be scored only along altimeter tracks.")
+        bounds = passes.bounds()
+
+        def filtered(values: np.ndarray) -> np.ndarray:
+            return (
+                lanczos(values, bounds, short / passes.spacing)[0] - lanczos(values, bounds, long / passes.spacing)[0]
+            )
+
+        result = replace(
+            self,
+            rows=replace(self.rows, value=filtered(self.rows.value)),
+            mapped=np.array([filtered(m) for m in self.mapped]),
+        )
+        return result[(bounds[1] - bounds[0]) * passes.spacing >= 2 * short]
+
+
+def heights_of(maps: xr.Dataset, variable: str | None) -> xr.DataArray:
+    if variable is not None and variable not in maps:
+        raise InputError(f"the map has no {variable!r}. It holds: {', '.join(map(str, maps))}.")
+    if not (name := variable or next((name for name in ("sla", "adt") if name in maps), None)):
+        raise InputError(
+            f"the map has neither 'sla' nor 'adt'. It holds: {', '.join(map(str, maps))}. Name one with variable=."
+        )
+    return maps[name]
+
+
+def _mapped(maps: xr.Dataset, rows: Rows, quantity: Quantity, variable: str | None) -> np.ndarray:
+    def at(field: xr.DataArray) -> np.ndarray:
+        return np.asarray(at_points(field, rows.lon, rows.lat, rows.days))
+
+    if quantity == "sla":
+        return at(heights_of(maps, variable))
+    suffixes = ("gosa", "gos", "") if (rows.kind == Kind.GEOSTROPHIC_CURRENT).all() else ("", "gos", "gosa")
+    if variable is not None:
+        suffixes = (variable[1:],) * 3
+    elif not any(f"u{suffix}" in maps for suffix in suffixes):
+        from .currents import geostrophy
+
+        maps = geostrophy(maps)
+    if (suffix := next((s for s in suffixes if {f"u{s}", f"v{s}"} <= set(maps)), None)) is None:
+        raise InputError(
+            f"the map has no pair of currents named like {variable!r}. It holds: {', '.join(map(str, maps))}."
+        )
+    if quantity in "uv":
+        return at(maps[quantity + suffix])
+    return at(maps[f"u{suffix}"]) * np.cos(rows.azimuth) + at(maps[f"v{suffix}"]) * np.sin(rows.azimuth)
+
+
+def pair(
+    maps: list[Any], observations: Any, variable: str | None = None, heights_only: bool = False
+) -> dict[Quantity, Pairs]:
+    """For each observed quantity, the points where all the maps have a value."""
+    maps, observed = [as_maps(each) for each in maps], as_observations(observations)
+    if heights_only and "sla" not in observed:
+        raise InputError("this diagnostic needs along-track heights, and the observations have no 'sla'.")
+    names = ["sla"] if heights_only else [name for name in ("sla", "u", "v", "radial_velocity") if name in observed]
+    if "sla" in names and (kinds := {heights_of(each, variable).name for each in maps}) & {"adt"}:
+        if len(kinds) > 1:
+            raise InputError("one map holds 'sla' and the other only 'adt'. Compare like with like, by variable='adt'.")
+        if "mdt" in observed:
+            observed["sla"] = observed["sla"].variable + observed["mdt"].variable
+        else:
+            warnings.warn(
+                "the map's 'adt' is compared with 'sla', as the track has no 'mdt'; see the bias.",
+                DataWarning,
+                stacklevel=4,
+            )
+    result = {}
+    for name in names:
+        rows = from_dataset(
+            observed.drop_vars(set([*names, "u", "v", "radial_velocity"]) - {name}, errors="ignore")
+        ).ordered()
+        mapped = np.array([_mapped(each, rows, name, variable) for each in maps])
+        if (matched := np.isfinite(mapped).all(axis=0)).any():
+            result[name] = Pairs(rows[matched], mapped[:, matched], int((~matched).sum()), np.arange(matched.sum()))
+    if not result:
+        west, width = longitude_span(rows.lon)
+        period = " to ".join(str(t)[:10] for t in (observed.time.values.min(), observed.time.values.max()))
+        raise InputError(
+            f"no observation falls where the map has values. They span longitude {west:.1f} to {west + width:.1f}, "
+            f"latitude {rows.lat.min():.1f} to {rows.lat.max():.1f}, {period}. Check the map's box and period."
+        )
+    return result

@@ -1,0 +1,149 @@
+"""Swaths, Doppler radars, drifters and leads; and the sampling of a truth by any of them."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..earth import land
+from ..earth.constants import DAY, KM_PER_DAY, RADIUS, to_days
+from ..earth.sphere import cartesian, geographic
+from ..errors import InputError, positive, whole
+from ..io.schema import DIM, Kind, by_time, concatenate, drop_missing
+from .ocean import as_ocean
+from .orbits import Orbit, Window, orbit_of
+
+
+def _beside(orbit: Orbit, days: np.ndarray, ahead: Any, right: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Longitude and latitude so many km from nadir, on (time, offset); and the azimuth away from nadir, in degrees."""
+    nadir, later = (cartesian(*orbit.position(t))[:, None] for t in (days, days + 0.1 / DAY))
+    forward = (later - nadir) / np.linalg.norm(later - nadir, axis=-1, keepdims=True)
+    offset = np.asarray(ahead)[..., None] * forward + np.asarray(right)[..., None] * np.cross(forward, nadir / RADIUS)
+    lon, lat = geographic(nadir + offset)
+    east, north = _axes(lon, lat)
+    return lon, lat, np.degrees(np.arctan2((offset * north).sum(axis=-1), (offset * east).sum(axis=-1)))
+
+
+def _axes(lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return cartesian(lon + 90, 0 * lat) / RADIUS, cartesian(lon, lat + 90) / RADIUS
+
+
+def swath(grid: Any, *, orbit: str | Orbit = "swot", spacing: float = 10.0, sea_only: bool = True) -> xr.Dataset:
+    """The points of a SWOT-like swath, 10 to 60 km either side of nadir, `spacing` km apart."""
+    positive("spacing", spacing)
+    window, (name, path) = Window.of(grid), orbit_of(orbit)
+    days, half = window.overflights(path, spacing / 6.5, 1.0), np.arange(10 + spacing / 2, 60, spacing)
+    across = np.concatenate([-half[::-1], half])
+    lon, lat, _ = _beside(path, days, 0 * across, across)
+    return by_time(window.points(days[:, None], lon, lat, name, Kind.SWATH, sea_only, cross_track_distance=across))
+
+
+def doppler(grid: Any, *, orbit: str | Orbit = "skim", sea_only: bool = True) -> xr.Dataset:
+    """The footprints and azimuths of a SKIM-like radar: rotating beams at 6 and 12 degrees, in a swath of 270 km."""
+    window, (name, path) = Window.of(grid), orbit_of(orbit)
+    days, reach = window.overflights(path, 0.2, 1.5), np.array([135.0, 135, 135, 135, 135, 67, 67])
+    angle = 2 * np.pi * (days[:, None] * DAY / 10.6 + np.array([0, 0.2, 0.4, 0.6, 0.8, 0.1, 0.6]))
+    lon, lat, azimuth = _beside(path, days, reach * np.cos(angle), reach * np.sin(angle))
+    return by_time(window.points(days[:, None], lon, lat, name, Kind.TOTAL_CURRENT, sea_only, azimuth=azimuth))
+
+
+def leads(
+    grid: Any,
+    *,
+    missions: Any = ("al", "s3a", "c2"),
+    ice_edge: float = 75.0,
+    share: float = 0.3,
+    interval: float = 1.0,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Points in leads: a random `share` of the nadir points north of the latitude `ice_edge`.
+
+    The default `interval` stands for super-observations; 0.05 s gives the 20 Hz data.
+    """
+    positive("share", share)
+    window, random, parts = Window.of(grid), np.random.default_rng(seed), []
+    for name, orbit in map(orbit_of, missions):
+        days = window.overflights(orbit, interval)
+        days = days[(orbit.position(days)[1] > ice_edge) & (random.random(days.size) < share)]
+        parts.append(window.points(days, *orbit.position(days), name, Kind.LEAD, True))
+    return by_time(concatenate(parts))
+
+
+def drifters(
+    truth: Any, grid: Any, *, count: int = 100, hours: float = 6.0, sea_only: bool = True, seed: int = 0
+) -> xr.Dataset:
+    """The fixes of `count` drifters, released at random and carried by the truth's total current.
+
+    One that runs aground or leaves the box is released again, under a new name.
+    """
+    whole("count", count)
+    positive("hours", hours)
+    ocean, window, random = as_ocean(truth), Window.of(grid), np.random.default_rng(seed)
+    position, names, lost = np.zeros((count, 3)), np.arange(count) - count, np.ones(count, bool)
+
+    def velocity(xyz: np.ndarray, day: float) -> np.ndarray:
+        lon, lat = geographic(xyz)
+        current, (east, north) = np.nan_to_num(ocean._current(lon, lat, np.full(count, day))), _axes(lon, lat)
+        return KM_PER_DAY * (current.real[:, None] * east + current.imag[:, None] * north)
+
+    days, fixes, substeps = np.arange(window.first, window.last, hours / 24), [], int(np.ceil(hours / 2))
+    for day in days:
+        sines = random.uniform(*np.sin(np.radians([window.south, window.north])), lost.sum())
+        position[lost] = cartesian(window.west + window.width * random.random(lost.sum()), np.degrees(np.arcsin(sines)))
+        names[lost] += count
+        lon, lat = geographic(position)
+        fixes.append((lon, lat, names.copy()))
+        lost = ~window.holds(lon, lat) | (land.is_land(lon, lat) & sea_only)
+        dt = hours / 24 / substeps
+        for now in day + dt * np.arange(substeps):  # the midpoint rule
+            position += dt * velocity(position + dt / 2 * velocity(position, now), now + dt / 2)
+    lon, lat, numbers = np.moveaxis(fixes, 1, 0)
+    labels = np.char.add("d", numbers.astype(int).astype(f"U{len(str(names.max()))}"))
+    return by_time(window.points(days[:, None], lon, lat, labels, Kind.TOTAL_CURRENT, sea_only, drogue=np.float32(1)))
+
+
+def sample(
+    truth: Any, points: xr.Dataset, *, noise: float = 0.0, bias: float = 0.0, roll: float = 0.0, seed: int = 0
+) -> xr.Dataset:
+    """Measure a truth at points: heights, or radial velocities if they have an azimuth, or a drifter's ``u`` and ``v``.
+
+    Parameters
+    ----------
+    truth : an ocean of this module, or any gridded Dataset
+        Points outside a gridded truth are left out, and counted in the attribute ``dropped_missing``.
+    noise : float
+        The deviation of white noise, in m or m/s.
+    bias : float
+        The deviation of an error constant along each pass, in m.
+    roll : float
+        The deviation, at a swath's edge, of a tilt that is constant along each pass, in m.
+    """
+    for name, value in (("noise", noise), ("bias", bias), ("roll", roll)):
+        positive(name, value, zero=True)
+    if not isinstance(points, xr.Dataset) or not {"time", "longitude", "latitude", "platform"} <= set(points.variables):
+        raise InputError(
+            "points must be a Dataset with time, longitude, latitude and platform, such as tracks returns."
+        )
+    ocean, random = as_ocean(truth), np.random.default_rng(seed)
+    where = points.longitude.values, points.latitude.values, to_days(points.time.values)
+    if "azimuth" in points:
+        fields = {"radial_velocity": (ocean._current(*where) * np.exp(-1j * np.radians(points.azimuth.values))).real}
+    elif "kind" in points and (points.kind > Kind.SWATH).any():
+        current = ocean._current(*where)
+        fields = {"u": current.real, "v": current.imag}
+    else:
+        fields = {"sla": ocean._height(*where)}
+        if bias or roll:
+            order = np.lexsort((where[2], points.platform.values))
+            passes = np.cumsum(np.abs(np.diff(where[2][order], prepend=0)) > 600 / DAY)[np.argsort(order)]
+            offset, tilt = random.normal(size=(2, passes.max(initial=0) + 1))[:, passes]
+            fields["sla"] += bias * offset + roll * tilt * np.asarray(points.get("cross_track_distance", 0)) / 60
+    noisy = {
+        name: (
+            DIM,
+            (values + noise * random.normal(size=values.size)).astype(np.float32),
+            {"units": "m" if name == "sla" else "m s-1"},
+        )
+        for name, values in fields.items()
+    }
+    return drop_missing(points.assign(noisy).assign_attrs(source="simulated"))

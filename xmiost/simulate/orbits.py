@@ -1,0 +1,153 @@
+"""Ground tracks of circular repeat orbits."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..earth import land
+from ..earth.constants import DAY, to_dates
+from ..earth.sphere import longitude_span, wrap
+from ..errors import InputError, numbers, positive
+from ..io.grid import as_target
+from ..io.schema import DIM, KIND_ATTRS, Kind, by_time, concatenate
+
+
+@dataclass(frozen=True)
+class Orbit:
+    """A circular orbit whose ground track repeats.
+
+    Parameters
+    ----------
+    inclination : float
+        Degrees.
+    revolutions, nodal_days : int
+        The satellite's turns in one cycle, and the Earth's turns under the orbit's plane.
+    cycle : float
+        Days.
+    node, phase : float
+        The longitude of the ascending node and the satellite's angle past it, in degrees, on 1 January 1950.
+    """
+
+    inclination: float
+    revolutions: int
+    nodal_days: int
+    cycle: float
+    node: float = 0.0
+    phase: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("inclination", "revolutions", "nodal_days", "cycle"):
+            positive(name, getattr(self, name))
+        numbers("node and phase", [self.node, self.phase])
+
+    def position(self, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Longitude and latitude under the satellite, at times in days since 1950."""
+        share, tilt = days / self.cycle % 1, np.radians(self.inclination)
+        angle = 2 * np.pi * self.revolutions * share + np.radians(self.phase)
+        sin = np.sin(angle)
+        lon = np.degrees(np.arctan2(np.cos(tilt) * sin, np.cos(angle))) + self.node - 360 * self.nodal_days * share
+        return wrap(lon), np.degrees(np.arcsin(np.sin(tilt) * sin))
+
+
+# The cycles are the missions'; nodes and phases are arbitrary, but for the interleaving of twins.
+ORBITS = {
+    "j3": Orbit(66.04, 127, 10, 9.9156, 99.9),
+    "j3n": Orbit(66.04, 127, 10, 9.9156, 99.9 + 180 / 127 + 180 * 10 / 127, 180.0),
+    "tp": Orbit(66.04, 127, 10, 9.9156, 99.9),
+    "ers": Orbit(98.54, 501, 35, 35.0, 0.1, 40.0),
+    "al": Orbit(98.54, 501, 35, 35.0, 0.1, 40.0),
+    "s3a": Orbit(98.65, 385, 27, 27.0, 150.0),
+    "s3b": Orbit(98.65, 385, 27, 27.0, 150.0, 140.0),
+    "c2": Orbit(92.0, 5344, 369, 368.24, 230.0, 70.0),
+    "h2b": Orbit(99.34, 193, 14, 14.0, 290.0, 200.0),
+    "swot": Orbit(77.6, 292, 21, 20.8646, 20.0, 300.0),
+    "skim": Orbit(98.7, 412, 29, 29.0, 75.0, 10.0),
+}
+
+
+def orbit_of(mission: str | Orbit) -> tuple[str, Orbit]:
+    if isinstance(mission, Orbit):
+        return f"orbit_{mission.revolutions}_{mission.node:g}_{mission.phase:g}", mission
+    if mission not in ORBITS:
+        raise InputError(f"no orbit is known for {mission!r}. Give an Orbit, or one of: {', '.join(ORBITS)}.")
+    return mission, ORBITS[mission]
+
+
+@dataclass(frozen=True)
+class Window:
+    """The box and the period that a grid spans."""
+
+    west: float
+    width: float
+    south: float
+    north: float
+    first: float
+    last: float
+
+    @classmethod
+    def of(cls, grid: Any) -> "Window":
+        places = as_target(grid, None).places
+        west, width = longitude_span(places.lon)
+        return cls(
+            west,
+            360 if width > 350 else width,
+            places.lat.min(),
+            places.lat.max(),
+            places.days.min(),
+            places.days.max(),
+        )
+
+    def holds(self, lon: np.ndarray, lat: np.ndarray, margin: float = 0.0) -> np.ndarray:
+        sideways = margin / np.maximum(np.cos(np.radians(np.minimum(np.abs(lat) + margin, 90))), 1e-3)
+        across = (lon - self.west + sideways) % 360 <= self.width + 2 * sideways
+        return across & (lat >= self.south - margin) & (lat <= self.north + margin)
+
+    def overflights(self, orbit: Orbit, interval: float, margin: float = 0.0) -> np.ndarray:
+        """Times, `interval` seconds apart, of the minutes in which the satellite is near."""
+        per_minute = max(round(60 / interval), 1)
+        ticks = (
+            np.arange(np.floor(self.first * DAY / interval / per_minute), self.last * DAY / interval / per_minute)
+            * per_minute
+        )
+        ticks = ticks[self.holds(*orbit.position((ticks + per_minute / 2) * interval / DAY), margin + 2.5)]
+        days = ((ticks[:, None] + np.arange(per_minute)) * interval / DAY).ravel()
+        return days[(days >= self.first) & (days < self.last)]
+
+    def points(
+        self, days: np.ndarray, lon: np.ndarray, lat: np.ndarray, platform: Any, kind: Kind, sea_only: bool, **more: Any
+    ) -> xr.Dataset:
+        keep = self.holds(lon, lat) & ~(land.is_land(lon, lat) & sea_only)
+        fields = {
+            name: (DIM, np.broadcast_to(values, keep.shape)[keep])
+            for name, values in ({"platform": platform} | more).items()
+        }
+        days, lon = np.broadcast_to(days, keep.shape)[keep], wrap(lon[keep], self.west)
+        coords = {"time": (DIM, to_dates(days)), "longitude": (DIM, lon), "latitude": (DIM, lat[keep])}
+        return xr.Dataset(
+            fields | {"kind": (DIM, np.full(days.size, kind, np.int8), KIND_ATTRS)}, coords, {"source": "simulated"}
+        )
+
+
+def tracks(
+    missions: str | Orbit | Iterable[str | Orbit], grid: Any, *, interval: float = 1.0, sea_only: bool = True
+) -> xr.Dataset:
+    """Nadir points over the box and period that `grid` spans, without values: pass them to :func:`sample`.
+
+    Parameters
+    ----------
+    missions : name, Orbit, or several
+        Names are the keys of ``ORBITS``: j3, j3n, tp, ers, al, s3a, s3b, c2, h2b, swot, skim.
+    interval : float
+        Seconds between points.
+    sea_only : bool
+        Leave out the points over land.
+    """
+    positive("interval", interval)
+    window, parts = Window.of(grid), []
+    for name, orbit in map(orbit_of, [missions] if isinstance(missions, str | Orbit) else missions):
+        days = window.overflights(orbit, interval)
+        parts.append(window.points(days, *orbit.position(days), name, Kind.NADIR, sea_only))
+    return by_time(concatenate(parts))

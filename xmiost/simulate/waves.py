@@ -1,0 +1,114 @@
+"""Equatorial waves, and currents driven by the wind."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..earth.constants import BETA, DAY, DEGREE, RADIUS, coriolis, to_dates
+from ..errors import positive
+from .eddies import GaussianEddies
+from .ocean import Gridded, Ocean
+from .orbits import Window
+
+
+@dataclass(frozen=True)
+class EquatorialWaves(Ocean):
+    """The sea level of Matsuno's inertia-gravity modes, and of instability waves along 5N. They have no current here.
+
+    Parameters
+    ----------
+    poincare, instability : float
+        The largest deviation of sea level, in m, that each kind reaches at any latitude.
+    """
+
+    poincare: float = 0.02
+    instability: float = 0.03
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        positive("poincare", self.poincare, zero=True)
+        positive("instability", self.instability, zero=True)
+
+    @cached_property
+    def _modes(self) -> tuple[np.ndarray, np.ndarray]:
+        from scipy.special import eval_hermite, factorial
+
+        random, y = np.random.default_rng(self.seed), np.linspace(-20, 20, 2001)[:, None] * DEGREE * 1e3
+        c, n = np.repeat([2.7, 2.7, 1.65], 24), np.repeat([1, 2, 1], 24)
+        k = random.integers(-12, 13, c.size) / (RADIUS * 1e3)
+        roots = [
+            np.roots([1, 0, -(ki**2 * ci**2 + BETA * ci * (2 * ni + 1)), -BETA * ki * ci**2])
+            for ki, ci, ni in zip(k, c, n, strict=True)
+        ]
+        omega = np.max(np.real(roots), axis=1) * random.normal(1, 0.02, c.size)
+        eta = y * np.sqrt(BETA / c)
+        above, below = (
+            eval_hermite(m, eta) * np.exp(-(eta**2) / 2) / np.sqrt(2.0**m * factorial(m)) for m in (n + 1, n - 1)
+        )
+        gravity = np.sqrt(n + 1) * above / (omega - k * c) - np.sqrt(n) * below / (omega + k * c)
+        gravity /= np.abs(gravity).max(axis=0)
+        k_tiw = random.integers(25, 48, 24) / (RADIUS * 1e3)
+        instability = np.exp(-(((y / (DEGREE * 1e3) - random.normal(5, 0.5, 24)) / 2.5) ** 2))
+        shapes = [
+            level * shape / np.sqrt((shape**2).sum(axis=1).max() / 2)
+            for level, shape in ((self.poincare, gravity), (self.instability, instability))
+        ]
+        k, omega = np.append(k, k_tiw), np.append(omega, -random.normal(0.45, 0.06, 24) * k_tiw)
+        waves = np.array([k * RADIUS * 1e3 / 360, 0 * k, 0 * k, -omega * DAY / (2 * np.pi), random.random(k.size)])
+        return waves, np.hstack(shapes)
+
+    def _height(self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray) -> np.ndarray:
+        from ._sums import wave_sum
+
+        near, height = np.abs(lat) < 20, np.zeros(lon.size)
+        points = np.column_stack([lon, lat, lat, days])[near]
+        height[near] = wave_sum(points, *self._modes, np.rint((lat[near] + 20) * 50).astype(int))
+        return height
+
+
+class _Slab(Gridded):
+    def _height(self, *where: np.ndarray) -> np.ndarray:
+        return np.zeros(where[0].shape)
+
+    def _geostrophic(self, *where: np.ndarray) -> np.ndarray:
+        return np.zeros(where[0].shape, complex)
+
+
+def slab_layer(grid: Any, *, stress: float = 0.1, depth: float = 30.0, damping: float = 4.0, seed: int = 0) -> Gridded:
+    """Blow random storms over a slab mixed layer, and return its Ekman and inertial currents as an ocean.
+
+    The model is dU/dt + (i f + 1 / damping) U = tau / (rho depth), hourly at half a degree, over the box and
+    period of `grid`. Weather is 600 km wide and passes eastward at 8 m/s.
+
+    Parameters
+    ----------
+    stress : float
+        The deviation of each component of the wind stress, in N/m2.
+    depth, damping : float
+        In m and days.
+    """
+    for name, value in (("stress", stress), ("depth", depth), ("damping", damping)):
+        positive(name, value)
+    box = Window.of(grid)
+    lons, lats = (
+        np.arange(box.west - 0.5, box.west + box.width + 1, 0.5),
+        np.arange(box.south - 0.5, box.north + 1, 0.5),
+    )
+    lon, lat = (values.ravel() for values in np.meshgrid(lons, lats))
+    drift = 8 / max(np.cos(np.radians(lats.mean())), 0.3)
+    winds = [GaussianEddies(stress, 600.0, 1.0, drift, 200, 2 * seed + part + 1000) for part in (0, 1)]
+    rate, days = (
+        1j * coriolis(lat) + 1 / (damping * DAY),
+        np.arange(np.floor(box.first - 3 * damping) * 24, box.last * 24 + 2) / 24,
+    )
+    decay, current, frames = np.exp(-rate * DAY / 24), np.zeros(lon.size, complex), []
+    for day in days:
+        east, north = (wind._height(lon, lat, np.full(lon.size, day)) for wind in winds)
+        current = current * decay + (east + 1j * north) / (1025 * depth) * (1 - decay) / rate
+        frames.append(current.astype(np.complex64))
+    dims, fields = ("time", "latitude", "longitude"), np.reshape(frames, (days.size, lats.size, lons.size))
+    data = {"u": (dims, fields.real, {"units": "m/s"}), "v": (dims, fields.imag, {"units": "m/s"})}
+    return _Slab(xr.Dataset(data, {"time": to_dates(days), "latitude": lats, "longitude": lons}))
