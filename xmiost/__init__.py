@@ -1,0 +1,105 @@
+"""Maps of sea level and surface currents from altimetry, drifters and Doppler radars, and their validation.
+
+Importing xmiost registers the xarray accessors ``.miost``, ``.duacs``, ``.spectral`` and ``.altimetry``.
+What is public is listed in ``__all__``; the subpackages other than `plot` and `simulate` are internal.
+"""
+
+from importlib import import_module as _import
+from typing import TYPE_CHECKING as _TYPING
+from typing import Any as _Any
+
+from . import accessors, plot  # noqa: F401
+from ._version import __version__
+from .errors import ConvergenceWarning, DataWarning, InputError
+from .io.alongtrack import open_alongtrack
+from .io.drifters import open_drifters
+from .io.gauges import open_tide_gauges
+from .io.grid import make_grid
+from .io.maps import open_maps
+from .io.observations import combine
+from .io.product import write_product
+from .io.radials import open_radials
+from .io.swath import open_swath
+from .miost.components import (
+    Component,
+    Divergent,
+    Geostrophy,
+    InternalTide,
+    LargeScale,
+    NearInertial,
+    Noise,
+    PassBias,
+    Poincare,
+    Rotational,
+    SwathError,
+    TropicalInstability,
+)
+from .miost.layer import Layer
+from .miost.prior import Components, open_components
+from .prepare.drifters import correct_drifters
+from .prepare.leads import open_leads
+from .tiling.plan import Tiling
+
+if _TYPING:
+    from . import simulate
+    from .io.catalog import catalog
+    from .miost.representer import representer
+    from .miost.solution import Solution, open_solution
+    from .miost.tune import Tuning
+
+# These need numba or intake, which are slow to import.
+_LATE = {"Solution": "miost.solution", "open_solution": "miost.solution", "Tuning": "miost.tune",
+         "representer": "miost.representer", "catalog": "io.catalog"}  # fmt: skip
+
+__all__ = [
+    "Component",
+    "Components",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Divergent",
+    "Geostrophy",
+    "InputError",
+    "InternalTide",
+    "LargeScale",
+    "Layer",
+    "NearInertial",
+    "Noise",
+    "PassBias",
+    "Poincare",
+    "Rotational",
+    "Solution",
+    "SwathError",
+    "Tiling",
+    "TropicalInstability",
+    "Tuning",
+    "__version__",
+    "catalog",
+    "combine",
+    "correct_drifters",
+    "make_grid",
+    "open_alongtrack",
+    "open_components",
+    "open_drifters",
+    "open_leads",
+    "open_maps",
+    "open_radials",
+    "open_solution",
+    "open_swath",
+    "open_tide_gauges",
+    "plot",
+    "representer",
+    "simulate",
+    "write_product",
+]
+
+
+def __getattr__(name: str) -> _Any:
+    if name == "simulate":
+        return _import(".simulate", __name__)
+    if name in _LATE:
+        return getattr(_import(f".{_LATE[name]}", __name__), name)
+    raise AttributeError(f"module 'xmiost' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
