@@ -7,7 +7,7 @@ metadata:
 sources:
   sample:
     description: Simulated tracks of five altimeters, 60-48W, 32-42N, January and February 2020. No download.
-    driver: xmiost.io.catalog.Sample
+    driver: xmiost.simulate.source.Sample
     args:
       mission: "{{ mission }}"
     parameters:
@@ -18,9 +18,9 @@ sources:
 
   cmems_l3:
     description: Copernicus along-track sea level (L3), in the Copernicus folder tree or a flat folder
-    driver: xmiost.io.catalog.Files
+    driver: xmiost.io.driver.Files
     args:
-      reader: open_alongtrack
+      reader: xmiost.open_alongtrack
       mission: "{{ mission }}"
       root: "{{ root }}"
       start: "{{ start }}"
@@ -42,42 +42,42 @@ sources:
 
   cmems_l4:
     description: Gridded sea level and currents (Copernicus L4, AVISO MIOST, or products of xmiost)
-    driver: xmiost.io.catalog.Files
-    args: {reader: open_maps, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
+    driver: xmiost.io.driver.Files
+    args: {reader: xmiost.open_maps, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
     parameters: {root: *root, start: *start, end: *end}
 
   mdt:
     description: A mean dynamic topography
-    driver: xmiost.io.catalog.Files
-    args: {reader: open_maps, root: "{{ root }}"}
+    driver: xmiost.io.driver.Files
+    args: {reader: xmiost.open_maps, root: "{{ root }}"}
     parameters: {root: *root}
 
   drifters:
     description: Global Drifter Program or Copernicus drifters
-    driver: xmiost.io.catalog.Files
-    args: {reader: open_drifters, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
+    driver: xmiost.io.driver.Files
+    args: {reader: xmiost.open_drifters, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
     parameters: {root: *root, start: *start, end: *end}
 
   leads:
     description: Sea level in Arctic leads, averaged to super-observations
-    driver: xmiost.io.catalog.Files
-    args: {reader: open_leads, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
+    driver: xmiost.io.driver.Files
+    args: {reader: xmiost.open_leads, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
     parameters: {root: *root, start: *start, end: *end}
 
   radials:
     description: Radial velocities from CODAR or SKIMulator
-    driver: xmiost.io.catalog.Files
-    args: {reader: open_radials, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
+    driver: xmiost.io.driver.Files
+    args: {reader: xmiost.open_radials, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
     parameters: {root: *root, start: *start, end: *end}
 
   swot_l3:
     description: SWOT L3 swaths, averaged to super-observations
-    driver: xmiost.io.catalog.Files
-    args: {reader: open_swath, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
+    driver: xmiost.io.driver.Files
+    args: {reader: xmiost.open_swath, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
     parameters: {root: *root, start: *start, end: *end}
 
   tide_gauges:
     description: Tide gauges
-    driver: xmiost.io.catalog.Files
-    args: {reader: open_tide_gauges, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
+    driver: xmiost.io.driver.Files
+    args: {reader: xmiost.open_tide_gauges, root: "{{ root }}", start: "{{ start }}", end: "{{ end }}"}
     parameters: {root: *root, start: *start, end: *end}

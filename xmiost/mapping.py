@@ -71,8 +71,6 @@ def make_map(job: Job, observations: xr.Dataset, target: Target, progress: bool 
 
         fields = lazy_fields(job.method, observations, target.places, tiles, job.outputs, job.options)
         return job.label(fields, target, mean).assign_attrs(tiles=len(tiles))
-    if not tiles:
-        raise InputError("the whole grid is on land. Check its box, or give mask=None.")
     fits = Fits(job.method, from_dataset(observations), tiles, progress)
     maps = job.label(blend(fits, target.places, job.outputs, job.options), target, mean).assign_attrs(fits.attrs)
     if len(fits.reports) == 1 and "components" in fits.reports[0]:

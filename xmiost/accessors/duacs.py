@@ -42,14 +42,17 @@ class DuacsAccessor(Accessor):
         noise, long_wavelength : float or mapping from platform to float, optional
             The white noise at 1 Hz and the error shared along a pass, in m. By default 0.03 and 0.02, and Ducet's
             values for T/P and ERS.
+        large_scale : float, optional
+            The variance, in m2, of a signal that is uniform over a subdomain, which the long-wavelength error must
+            not absorb. By default it comes from the observations; 0 gives Ducet's analysis.
         filter : bool, default True
             Low-pass and subsample the tracks, by latitude.
         remove_mean : bool, default True
             Remove the local weighted mean before the analysis, and restore it after.
         thin : bool, default True
             Beyond the correlation scales, keep one point in four.
-        max_observations : int, default 1000
-            Of one analysis. The farthest go first.
+        max_observations : int, default 600
+            Of one analysis. The farthest go first; those within the scales are thinned only beyond twice this.
         """
         from ..duacs.api import make_job
         from ..mapping import make_map
@@ -61,7 +64,7 @@ class DuacsAccessor(Accessor):
 
     def map_currents(
         self, grid: Any, *, radius: float = 40.0, duration: Any = "10D", window: str = "hamming", noise: float = 0.2,
-        min_angle: float = 15.0, geostrophic: xr.Dataset | None = None, mask: Any = "land",
+        min_angle: float = 10.0, geostrophic: xr.Dataset | None = None, mask: Any = "land",
     ) -> xr.Dataset:  # fmt: skip
         """Fit one current vector to the radial velocities around each point (Ubelmann et al. 2021, 2.2.2).
 

@@ -162,7 +162,8 @@ def plane_spectrum(field: xr.DataArray, segment: float | None = None) -> tuple[n
             total, count = total + fourier.power(coefficients), count + 1
     if not count:
         raise InputError("every parallel has gaps (land or NaN). Select a range of longitudes that is all sea.")
-    return frequency, -wavenumber[::-1], np.transpose(total)[:, ::-1] / count, count
+    order = np.argsort(-wavenumber)
+    return frequency, -wavenumber[order], np.transpose(total)[:, order] / count, count
 
 
 def wavenumber_frequency(maps: Any, lat: Any, segment: float | None, speed: float, variable: str | None) -> xr.Dataset:

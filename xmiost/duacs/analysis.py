@@ -14,7 +14,7 @@ from ..prepare.rows import Rows
 from ..tiling.blend import Fields
 from ..tiling.plan import Span, Tile
 from . import covariance, lapack
-from .data import RADIUS, Data, prepare, select, signal_variance
+from .data import RADIUS, Data, large_variance, prepare, select, signal_variance
 from .options import Options
 
 OVERLAP = 0.15  # of a block, on each side of an edge
@@ -53,6 +53,7 @@ class Analysis:
     data: Data
     options: Options
     variance: tuple[np.ndarray, np.ndarray, float]
+    large: float  # the variance of the signal that is uniform over a subdomain
     side: float  # of a block, in km
     duration: float  # days
     report: dict[str, Any]
@@ -103,14 +104,20 @@ class Analysis:
         if (found := self.chosen(block, near, day)) is None:
             return None
         (data, points, mean), gaussian = found, self.options.covariance == "gaussian"
+        large = self.large / block.variance
         matrix = covariance.among(
-            points, data.track, np.maximum(data.white / block.variance, 1e-6), data.long / block.variance, gaussian
+            points,
+            data.track,
+            np.maximum(data.white / block.variance, 1e-6),
+            data.long / block.variance,
+            large,
+            gaussian,
         )
         weights = lapack.solve(matrix, data.value - mean).astype(np.float32)
         inverse, targets = lapack.invert(matrix) if error else None, block.frame(place, days - day)
         result = np.zeros((8, place.size), np.float32)
         for part in (slice(start, start + BATCH) for start in range(0, place.size, BATCH)):
-            vectors = covariance.between(np.ascontiguousarray(targets[:, part]), points, gaussian)
+            vectors = covariance.between(np.ascontiguousarray(targets[:, part]), points, large, gaussian)
             result[:3, part] = vectors @ weights
             if inverse is not None:
                 result[5:, part] = lapack.explained(inverse, vectors)
@@ -118,13 +125,16 @@ class Analysis:
 
                 def height(east: float, north: float, at: np.ndarray = targets[:, part]) -> np.ndarray:
                     shift = DEGREE * np.array([east, north, 0]) / block.scales[:3]
-                    return covariance.between(np.ascontiguousarray(at + shift[:, None]), points, gaussian)[0] @ weights
+                    return (
+                        covariance.between(np.ascontiguousarray(at + shift[:, None]), points, large, gaussian)[0]
+                        @ weights
+                    )
 
                 result[3:5, part] = geostrophy.beta_plane(height, lat[part], smooth=False)
         prior = np.array([1, *[covariance.curvature(gaussian)] * 2])[:, None]
         result[0] += mean
         result[1:3] /= block.scales[:2, None]
-        result[5:] = np.maximum(1 - result[5:] / prior, 0)
+        result[5:] = np.maximum(np.array([[1 + large], [1], [1]]) - result[5:] / prior, 0)
         return result
 
     def _currents(self, block: Block, raw: np.ndarray, east: np.ndarray, lat: np.ndarray) -> np.ndarray:
@@ -137,7 +147,7 @@ class Analysis:
             block.variance * raw[5],
             speed * raw[7] / block.scales[1] ** 2,
             speed * raw[6] / block.scales[0] ** 2,
-            raw[5],
+            raw[5] / (1 + self.large / block.variance),
         )
         return np.array([raw[0], raw[3] - slope.imag, raw[4] + slope.real, *errors], np.float32)
 
@@ -200,11 +210,13 @@ class Duacs:
         data = prepare(rows, plane, self.options)
         lx, ly, lt = np.median(self.options.scales(*tile.box.outline())[:3], axis=1)
         variance = signal_variance(data, max(ly, 30), max(lt, 2))
+        large = large_variance(data, RADIUS * ly) if self.options.large_scale is None else self.options.large_scale
         return Analysis(
             plane,
             data[np.argsort(data.place.imag, kind="stable")],
             self.options,
             variance,
+            large,
             0.8 * min(lx, ly),
             lt / 3,
             {},

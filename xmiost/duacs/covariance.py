@@ -32,13 +32,21 @@ def _correlation(x: float, y: float, t: float, gaussian: bool) -> tuple[float, f
     return value * decay, (-2.0 if gaussian else A * A / 6 * (s * s - 4 * s - 4)) * decay
 
 
+@inline
+def _uniform(t: float) -> float:
+    """The correlation in time of what is uniform over a subdomain. It halves in a third of the time scale."""
+    return 1 / (1 + 9 * t * t)
+
+
 def curvature(gaussian: bool) -> float:
     """-C''(0): the variance of a slope."""
     return 2.0 if gaussian else 2 * A * A / 3
 
 
 @kernel
-def among(points: np.ndarray, track: np.ndarray, white: np.ndarray, long: np.ndarray, gaussian: bool) -> np.ndarray:
+def among(
+    points: np.ndarray, track: np.ndarray, white: np.ndarray, long: np.ndarray, large: float, gaussian: bool
+) -> np.ndarray:
     """The lower triangle of Ducet's A: signal, white noise, and the long-wavelength error within a pass."""
     x, y, t = points[0], points[1], points[2]
     matrix = np.empty((x.size, x.size))
@@ -46,12 +54,13 @@ def among(points: np.ndarray, track: np.ndarray, white: np.ndarray, long: np.nda
         line, xi, yi, ti, own, shared = matrix[i], x[i], y[i], t[i], track[i], long[i]
         for j in range(i + 1):
             line[j] = _correlation(xi - x[j], yi - y[j], ti - t[j], gaussian)[0] + (shared if track[j] == own else 0.0)
+            line[j] += large * _uniform(ti - t[j])
         line[i] += white[i]
     return matrix
 
 
 @kernel
-def between(targets: np.ndarray, points: np.ndarray, gaussian: bool) -> np.ndarray:
+def between(targets: np.ndarray, points: np.ndarray, large: float, gaussian: bool) -> np.ndarray:
     """Correlations of the value and the two slopes at each target with the points, on (3, target, point)."""
     x, y, t = points[0], points[1], points[2]
     out = np.empty((3, targets.shape[1], x.size), np.float32)
@@ -66,5 +75,6 @@ def between(targets: np.ndarray, points: np.ndarray, gaussian: bool) -> np.ndarr
         )
         for j in range(x.size):
             correlation, slope = _correlation(xi - x[j], yi - y[j], ti - t[j], gaussian)
-            value[j], along_x[j], along_y[j] = correlation, slope * (xi - x[j]), slope * (yi - y[j])
+            value[j] = correlation + large * _uniform(ti - t[j])
+            along_x[j], along_y[j] = slope * (xi - x[j]), slope * (yi - y[j])
     return out

@@ -78,6 +78,23 @@ def signal_variance(data: Data, length: float, time: float) -> tuple[np.ndarray,
     )
 
 
+def large_variance(data: Data, side: float) -> float:
+    """The covariance between different passes over the same wide box within two days.
+
+    Without this term the long-wavelength error would take the ocean's own large scales for its own.
+    """
+    cells = np.floor([data.days / 2, data.place.real / side, data.place.imag / side]).astype(int)
+    cells -= cells.min(axis=1, keepdims=True)
+    cell = np.ravel_multi_index(cells, cells.max(axis=1) + 1)
+    _, first, piece, count = np.unique(cell * (data.track.max() + 1) + data.track, True, True, True)
+    total, cell = np.bincount(piece, data.value - data.value.mean()), np.unique(cell[first], return_inverse=True)[1]
+    products, pairs = (np.bincount(cell, v) ** 2 - np.bincount(cell, v**2.0) for v in (total, count))
+    if (pairs > 0).sum() < 10:
+        return 0.0
+    doubt = np.sqrt(np.sum((products - pairs * products.sum() / pairs.sum()) ** 2))
+    return max(float((products.sum() - 2 * doubt) / pairs.sum()), 0.0)
+
+
 def select(
     radius: np.ndarray, lag: np.ndarray, number: np.ndarray, margin: tuple[float, float], options: Options
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -93,9 +110,9 @@ def select(
         inside = (radius <= 1) & (lag <= 1)
         inner, outer = np.flatnonzero(inside), np.flatnonzero(large & ~inside & (number % 4 == 0))
     limit = options.max_observations
-    if inner.size > 1.5 * limit:  # far denser than the altimeters that the method was made for
-        inner = inner[np.linspace(0, inner.size - 1, int(1.5 * limit)).astype(int)]
-    room = max(limit - inner.size, limit // 8)
+    if inner.size > 2 * limit:  # far denser than the altimeters that the method was made for
+        inner = inner[np.linspace(0, inner.size - 1, 2 * limit).astype(int)]
+    room = max(limit - inner.size, limit // 4)
     if outer.size > room:
         outer = outer[np.argsort((radius[outer] / RADIUS) ** 2 + (lag[outer] / WINDOW) ** 2, kind="stable")[:room]]
     return large, np.concatenate([inner, outer])

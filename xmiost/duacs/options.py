@@ -37,15 +37,17 @@ class Options(Settings):
     variance: Field = None
     noise: float | Mapping[str, float] | None = None
     long_wavelength: float | Mapping[str, float] | None = None
+    large_scale: float | None = None
     filter: bool = True
     remove_mean: bool = True
     thin: bool = True
-    max_observations: int = 1000
+    max_observations: int = 600
 
     def __post_init__(self) -> None:
         one_of("covariance", self.covariance, ("arhan", "gaussian"))
         for name in ("filter", "remove_mean", "thin"):
             one_of(name, getattr(self, name), (True, False))
+        positive("large_scale", self.large_scale, zero=True, optional=True)
         whole("max_observations", self.max_observations, 10)
         if self.max_observations > 10_000:
             raise InputError("max_observations is limited to 10,000 for each local analysis.")

@@ -41,7 +41,7 @@ class LeastSquares(Settings):
     duration: float = 10.0
     window: str = "hamming"
     noise: float = 0.2
-    min_angle: float = 15.0
+    min_angle: float = 10.0
 
     def __post_init__(self) -> None:
         for name in ("radius", "duration", "noise", "min_angle"):

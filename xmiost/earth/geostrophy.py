@@ -8,7 +8,7 @@ import numpy as np
 from .constants import BETA, DEGREE, GRAVITY, coriolis
 
 EQUATORIAL_BAND = 5.0  # degrees
-EQUATORIAL_SMOOTHING = 110.0  # km: the deviation of the Gaussian applied before second derivatives
+EQUATORIAL_SMOOTHING = 170.0  # km: the deviation of the Gaussian applied before second derivatives
 # Centred first differences of 3, 5, 7 and 9 points.
 STENCILS = ([1 / 2], [2 / 3, -1 / 12], [3 / 4, -3 / 20, 1 / 60], [4 / 5, -1 / 5, 4 / 105, -1 / 280])
 

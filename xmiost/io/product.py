@@ -17,7 +17,9 @@ from ..earth.constants import to_days
 from ..errors import InputError
 from .atomic import atomic, write_netcdf
 from .attributes import ATTRIBUTES
-from .maps import AXES, as_maps
+from .maps import AXES, normalise
+from .observations import as_dataset
+from .variables import Finder
 from .versions import stamp
 
 SCALE, FILL = 1e-4, np.int32(-2147483647)
@@ -162,7 +164,7 @@ def write_product(
     list of Path
         What was written. Each file or store appears whole, or not at all.
     """
-    maps, path = as_maps(maps), Path(path).expanduser()
+    maps, path = normalise(Finder(as_dataset(maps, "the maps"), "the maps", fills=False)), Path(path).expanduser()
     if "time" not in maps.dims:
         raise InputError("a product needs a time coordinate.")
     if odd := [

@@ -17,7 +17,9 @@ def radials(found: Finder) -> xr.Dataset:
     fields = {name: found.number(name, "m s-1") for name in "uv"} if totals else radial_fields(found)
     if not totals:
         speed = fields["radial_velocity"]
-        speed.data = speed.where(fields["azimuth"].notnull()).transpose(*speed.dims).data
+        fields["radial_velocity"] = speed.copy(
+            data=speed.where(fields["azimuth"].notnull()).transpose(*speed.dims).data
+        )
     return assemble(found, fields, default_platform(found, "doppler"), Kind.TOTAL_CURRENT)
 
 

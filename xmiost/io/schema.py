@@ -55,7 +55,7 @@ def labels(variable: xr.Variable) -> xr.Variable:
 
 def refuse_map(found: Finder, role: str) -> None:
     lon, lat, values = (found.raw(name)[0] for name in ("longitude", "latitude", role))
-    if lon.ndim == lat.ndim == 1 and lon.dims != lat.dims and min(lon.size, lat.size) > 1 and values.ndim > 1:
+    if lon.ndim == lat.ndim == 1 and lon.dims != lat.dims and {*lon.dims, *lat.dims} <= set(values.dims):
         raise InputError(
             f"{found.origin} is a gridded map, where observations (a track) are expected. "
             "Open maps with open_maps, and check the order of the arguments."

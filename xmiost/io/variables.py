@@ -25,23 +25,26 @@ def to_host(data: Any) -> np.ndarray:
     return data.get() if on_device(data) else np.asarray(data)
 
 
-def _clean(data: Any, factor: float, guessed: str, what: str) -> Any:
+def _clean(data: Any, factor: float, unit: str | None, stated: bool, fills: bool, what: str) -> Any:
     """Mask fill values and convert. Uses only what NumPy and CuPy arrays share."""
-    data = data.astype(np.result_type(data.dtype, np.float32))
+    data = data.astype(np.result_type(data.dtype, np.float32), copy=False)
     suspect = abs(data) > 900
-    if suspect.any():
-        values = data[suspect]
+    if fills and suspect.any():
+        data, values = data.copy(), data[suspect]
         fill = abs(values) > HUGE
         for value in FILLS:
             fill |= abs(values - value) < 1e-3
         values[fill] = np.nan
         data[suspect] = values
-    if guessed and 10 * int((abs(data) > PLAUSIBLE[guessed]).sum()) > int((data == data).sum()):
+    data = data if factor == 1 else data * factor
+    limit = PLAUSIBLE.get(unit or "", np.inf) * (10 if stated else 1)
+    if fills and 10 * int((abs(data) > limit).sum()) > int((data == data).sum()):
         raise InputError(
-            f"{what} has no units, and its values are implausible in {guessed}. Set its 'units' attribute, "
-            f"or give the reader units={{name: '{'cm' if guessed == 'm' else 'cm/s'}'}}, or whichever applies."
+            f"{what} is implausible in {unit}: over a tenth of it is beyond {limit:g}. "
+            + ("Is it an anomaly, and are its units right? " if stated else "It has no units. ")
+            + f"Set its 'units' attribute, or give the reader units={{name: '{'cm' if unit == 'm' else 'cm/s'}'}}."
         )
-    return data if factor == 1 else data * factor
+    return data
 
 
 @dataclass
@@ -52,6 +55,7 @@ class Finder:
     origin: str = "the dataset"
     variables: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    fills: bool = True  # whether to look for unmasked fill values and wrong units
 
     def __post_init__(self) -> None:
         packed = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
@@ -111,12 +115,14 @@ class Finder:
                 )
             variable = variable.copy(data=values.to_numpy(float).reshape(variable.shape))
         given = str(variable.attrs.get("units", "")).strip()
+        # Arithmetic in xarray hands a coordinate's units on to whatever was computed from it.
+        given = "" if given in ("degrees_north", "degrees_east") else given
         factor = unit_factor(given, unit) if given and unit else 1.0
         if factor is None:
             raise InputError(
                 f"{what} is in {given!r}, which cannot be turned into {unit}. Give units={{'{role}': ...}}."
             )
-        arguments = factor, unit if unit in PLAUSIBLE and not given else "", what
+        arguments = factor, unit, bool(given), self.fills, what
         if variable.chunks:
             dtype = np.result_type(variable.dtype, np.float32)
             data = variable.data.map_blocks(_clean, *arguments, dtype=dtype, meta=variable.data._meta.astype(dtype))

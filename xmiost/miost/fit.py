@@ -16,21 +16,15 @@ from ..settings import plain
 from ..tiling.blend import Fields
 from ..tiling.coverage import Coverage
 from ..tiling.plan import Tile
+from . import posterior
 from .basis import Basis
-from .components import Noise
 from .evaluate import Layers, Sampler
-from .operator import Operator
 from .options import Options
-from .problem import Problem, System, usable
+from .problem import Problem, usable
 from .robust import reweighted
-from .solver import solve
-from .spectrum import WAVELENGTHS
 from .survey import Relief
 
 GEOSTROPHIC = ("sla", "ugosa", "vgosa")
-BLOCK = 8  # right-hand sides that share a pass over the operator; more would not stay in cache
-UNRES = 0.5
-ETOL = 3
 
 
 def fields_of(layers: Layers, sampler: Sampler, currents: bool = True) -> Fields:
@@ -111,33 +105,6 @@ class Fit:
         return fields
 
 
-def posterior_errors(
-    system: System, operator: Operator, weights: np.ndarray, options: Options, seed: list[int]
-) -> tuple[list[np.ndarray], float]:
-    """Samples of the solution's error: draw a truth and noise from the prior, observe, solve, subtract."""
-    random, parts, residual = np.random.default_rng(seed), [], 0.0
-    for done in range(0, options.members, BLOCK):
-        count = min(BLOCK, options.members - done)
-        truth = [block.draw(random, count) for block in system.blocks]
-        values = operator.download(operator.forward(operator.upload(operator.pack(truth))))
-        values += random.standard_normal(values.shape, np.float32) / np.sqrt(weights, dtype=np.float32)
-        outcome = solve(operator, values, weights, ETOL * options.tolerance, options.max_iterations)
-        parts.append([drawn - found for drawn, found in zip(truth, operator.unpack(outcome.eta), strict=True)])
-        residual = max(residual, outcome.residual / ETOL)
-    return [np.concatenate(samples) for samples in zip(*parts, strict=True)], residual
-
-
-def _unresolved(problem: Problem, system: System) -> tuple[float, float]:
-    shortest = min(
-        (2 * np.pi / basis.layer.wavenumber for _, basis in system.bases if basis.layer.has_height), default=0
-    )
-    missing = problem.survey.bands * (0.9 * shortest > WAVELENGTHS)
-    mismatch = next(c.mismatch or 0.0 for c in system.components if isinstance(c, Noise))
-    extra = UNRES * mismatch**2
-    slope = np.sum(missing * (2 * np.pi / WAVELENGTHS) ** 2) + extra * (2 * np.pi / problem.survey.peak) ** 2
-    return float(missing.sum() + extra), float(slope / 2)
-
-
 @dataclass(frozen=True)
 class Miost:
     """The method, as the tiling sees it."""
@@ -165,12 +132,9 @@ class Miost:
         operator = system.operator(options.engine)
         outcome, trust = reweighted(system, operator, np.bincount(system.group, problem.suspect) > 0, options)
         coefficients, residual = operator.unpack(outcome.eta), outcome.residual
+        scale = 1.0
         if options.members:
-            seed = [
-                options.seed,
-                *(round(abs(v) * 1e3) for v in (tile.box.plane.lon + 180, tile.box.plane.lat + 90, tile.period.last)),
-            ]
-            errors, worst = posterior_errors(system, operator, trust / system.variances, options, seed)
+            errors, worst, scale = posterior.sample_errors(problem, system, operator, trust)
             coefficients, residual = (
                 [np.concatenate(pair) for pair in zip(coefficients, errors, strict=True)],
                 max(residual, worst),
@@ -188,6 +152,7 @@ class Miost:
             "iterations": outcome.iterations,
             "residual": outcome.residual,
             "converged": converged,
+"error_calibration": scale,
             "observations_downweighted": len(low),
             "components": plain(system.components),
             "downweighted": plain({"days": low.days, "longitude": low.lon, "latitude": low.lat, "weight": trust[system.group][doubted],
@@ -196,5 +161,11 @@ class Miost:
         coverage = Coverage.of(tile.box.plane, problem.rows.days, problem.sites.x, problem.sites.y)
         kept = coefficients[: len(system.bases)]
         return Fit(
-            system.bases, kept, problem.offset, _unresolved(problem, system), problem.survey.relief, coverage, report
+            system.bases,
+            kept,
+            problem.offset,
+            posterior.unresolved(problem, system),
+            problem.survey.relief,
+            coverage,
+            report,
         )

@@ -49,6 +49,11 @@ class System:
     group: np.ndarray  # the row that each 1 Hz observation went into
     track: np.ndarray
 
+    @property
+    def first(self) -> np.ndarray:
+        """The first 1 Hz observation of each row."""
+        return np.flatnonzero(np.diff(self.group, prepend=-1))
+
     def operator(self, engine: str) -> Operator:
         if engine == "cupy" or (engine == "auto" and self.rows.device):
             return SparseOperator(self.blocks, len(self.rows), device=True)
@@ -110,6 +115,13 @@ class Problem:
         if not layers:
             raise InputError("none of the components has any element here. Add one, such as xmiost.Geostrophy().")
         return layers
+
+    def central(self) -> np.ndarray:
+        """The sound rows in the tile proper, on which its maps are judged; all sound rows, if those are few."""
+        days, inside = self.tile.period.days, np.zeros(len(self.rows), bool)
+        inside[replace(self.tile.box, halo=50.0).holds(self.rows.lon, self.rows.lat)] = True
+        inside &= ~self.suspect & (self.rows.days >= days.low - 5) & (self.rows.days <= days.high + 5)
+        return inside if inside.sum() > 1000 else ~self.suspect
 
     def system(self, components: tuple[Component, ...]) -> System:
         layers = self._layers(components)

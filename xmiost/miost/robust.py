@@ -14,31 +14,39 @@ ROUNDS = 4
 LEAST = 1e-4
 
 
-def _trust(system: System, operator: Operator, eta: np.ndarray) -> np.ndarray:
-    """1 for a sound row; beyond the threshold, falling fast enough that a wilder value pulls less."""
+def _misfits(system: System, operator: Operator, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's residual in robust deviations; and its pass's mean distance from the map, NaN off the tracks."""
     signal = eta.copy()
     signal[:, 16 * operator.bases[len(system.bases)] :] = 0
-    everything, mapped = system.rows.value - operator.download(
+    residual, from_map = system.rows.value - operator.download(
         operator.forward(operator.upload(np.vstack([eta, signal])))
     )
-    misfit, heights = np.abs(everything) / np.sqrt(system.variances), system.rows.is_height
+    misfit, heights = np.abs(residual) / np.sqrt(system.variances), system.rows.is_height
     for group in (heights, ~heights):
         misfit[group] /= max(spread(misfit[group]), 1.0)
-    long = heights & (np.bincount(system.track)[system.track] >= 5)
-    if long.any():
-        # A pass that is off as a whole hides in its bias, so the bias counts as misfit here.
-        level = np.abs(group_mean(system.track, np.clip(mapped, -1e3, 1e3), 1 / (1 + (misfit > THRESHOLD) * 1e3)))[
-            system.track
-        ]
-        misfit = np.maximum(
-            misfit, long * level / max(spread(level[long]), np.sqrt(np.median(system.variances[long])) / 3)
-        )
-    return np.maximum((THRESHOLD / np.maximum(misfit, THRESHOLD)) ** 4, LEAST)
+    level = np.abs(group_mean(system.track, from_map, np.where(misfit > THRESHOLD, 1e-3, 1)))[system.track]
+    return misfit, np.where(heights & (np.bincount(system.track)[system.track] >= 5), level, np.nan)
+
+
+def _bad_passes(system: System, level: np.ndarray, trust: np.ndarray, acquitted: np.ndarray) -> np.ndarray:
+    """The map bends toward a pass that it trusts, so little offset is enough to try it; once out, it takes more."""
+    if not (long := np.isfinite(level)).any():
+        return long
+    usual, noise = spread(level[long]), np.sqrt(np.median(system.variances[long]))
+    out = (group_mean(system.track, trust) < 0.1)[system.track]
+    bad = np.where(
+        out,
+        level > max(3 * THRESHOLD * usual, 2 * noise),
+        ~acquitted & (level > max(1.5 * THRESHOLD * usual, noise / 2)),
+    )
+    acquitted |= out & ~bad
+    return bad
 
 
 def reweighted(system: System, operator: Operator, suspect: np.ndarray, options: Options) -> tuple[Outcome, np.ndarray]:
     """The solution, with the iterations of all rounds, and the factor that each row's weight ended with."""
     trust, start, iterations = np.where(suspect, LEAST, 1.0), None, 0
+    acquitted = np.zeros(trust.size, bool)
     for left in range(ROUNDS if options.robust else 1, 0, -1):
         outcome = solve(
             operator,
@@ -51,7 +59,10 @@ def reweighted(system: System, operator: Operator, suspect: np.ndarray, options:
         start, iterations = outcome.eta, iterations + outcome.iterations
         if left == 1 or outcome.residual > options.tolerance:
             break
-        revised = _trust(system, operator, outcome.eta)
+        misfit, level = _misfits(system, operator, outcome.eta)
+        # Beyond the threshold the weight falls so fast that a wilder value pulls less.
+        revised = np.maximum((THRESHOLD / np.maximum(misfit, THRESHOLD)) ** 4, LEAST)
+        revised[_bad_passes(system, level, trust, acquitted)] = LEAST
         if (np.abs(revised - trust) < 0.7).all():
             break
         trust = revised

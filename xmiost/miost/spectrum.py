@@ -19,6 +19,7 @@ SIZES = (32, 64, 128, 256)  # points in a segment
 LEAST_SEGMENTS = 20
 FILTERED = 48.0  # km: of tracks without a noise plateau, shorter wavelengths say nothing
 USUAL_NOISE = 0.03  # m, at 1 Hz
+SWATH_NOISE = 0.01  # m, of a cell of about 10 km
 
 
 def default_shape(lat: float) -> np.ndarray:

@@ -15,7 +15,7 @@ from ..prepare.passes import Passes
 from ..prepare.rows import Rows
 from .lagged import Lagged
 from .sites import Sites
-from .spectrum import WAVELENGTHS, Spectrum, default_shape, fit_spectrum
+from .spectrum import SWATH_NOISE, USUAL_NOISE, WAVELENGTHS, Spectrum, default_shape, fit_spectrum
 
 DEFAULT_HEIGHT, DEFAULT_SPEED = 0.1, 0.15  # m and m/s, where the data cannot tell
 

@@ -100,7 +100,7 @@ class Validation:
     """Scores priors on one problem. The folds are solved together, as one block."""
 
     def __init__(self, problem: Problem, folds: int, seed: int, start: tuple[Component, ...]) -> None:
-        rows, tile = problem.rows, problem.tile
+        rows = problem.rows
         # A drifter is withheld whole; a radar has too few sites for that, so its hours are.
         moving = np.bincount(rows.platform[~rows.is_height], minlength=1).astype(bool).sum() >= 2 * folds
         by_velocity = (
@@ -118,19 +118,14 @@ class Validation:
             )
         self.problem, self.folds = problem, folds
         self.fold = np.random.default_rng(seed).permutation(groups.size)[group] % folds
-        self.scored = (
-            ~problem.suspect & (rows.days >= tile.period.days.low - 5) & (rows.days <= tile.period.days.high + 5)
-        )
-        inside = np.zeros(len(rows), bool)
-        inside[replace(tile.box, halo=50.0).holds(rows.lon, rows.lat)] = True
-        self.scored = self.scored & inside if (self.scored & inside).sum() > 100 else ~problem.suspect
+        self.scored = problem.central()
         system = problem.system(start)
         self.weights = (1 / system.variances)[system.group]  # fixed, so that a larger noise is no easier score
 
     def __call__(self, components: tuple[Component, ...]) -> tuple[float, float]:
         """The score to lower, and the rms misfit to report."""
         system, options = self.problem.system(components), self.problem.options
-        first = np.flatnonzero(np.diff(system.group, prepend=-1))
+        first = system.first
         fold, operator = self.fold[first], system.operator(options.engine)
         weights = (fold != np.arange(self.folds)[:, None]) * ~self.problem.suspect[first] / system.variances
         eta = solve(

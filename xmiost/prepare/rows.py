@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..earth.constants import to_days
+from ..earth.constants import DAY, to_days
 from ..earth.sphere import wrap
 from ..errors import InputError
 from ..io.schema import Kind
@@ -90,8 +90,9 @@ def from_columns(columns: dict[str, Any]) -> Rows:
     error, across = (data.get(name, blank).astype(np.float32, copy=False) for name in ("error", "cross_track_distance"))
     if (error <= 0).any():
         raise InputError("the variable 'error' must be positive, or NaN where it is unknown.")
-    # Rounding to a millimetre makes positions identical in every longitude convention.
-    lon, lat = np.round(wrap(data["longitude"].astype(float)), 8), data["latitude"].astype(float)
+    # Rounding far below any instrument's precision makes the rows identical, whatever the file's units and packing.
+    lon, lat = np.round(wrap(data["longitude"].astype(float)), 8), np.round(data["latitude"].astype(float), 8)
+    days = np.rint(days * (1e3 * DAY)) / (1e3 * DAY)
     base = Rows(
         days, lon, lat, blank, blank, error, across, codes, data["kind"], names, any(map(on_device, columns.values()))
     )
@@ -103,7 +104,11 @@ def from_columns(columns: dict[str, Any]) -> Rows:
         valid = placed & np.isfinite(data[name]) & (np.isfinite(azimuth) | (name == "sla"))
         fits = base.is_height == (name == "sla")
         kind = np.where(fits, base.kind, np.int8(Kind.NADIR if name == "sla" else Kind.TOTAL_CURRENT))
-        parts.append(replace(base, value=data[name].astype(np.float32), azimuth=azimuth, kind=kind)[valid])
+        parts.append(
+            replace(base, value=np.round(data[name].astype(float), 5).astype(np.float32), azimuth=azimuth, kind=kind)[
+                valid
+            ]
+        )
         used |= valid
     return replace(join(parts), dropped=+Counter(missing=int((~used).sum())))
 

@@ -310,8 +310,7 @@ def execute(config: Config, flags: Flags) -> str:
     from .. import threads
 
     target = as_target(make_grid(**config.grid), "land" if config.mask else None)
-    if not (tiles := plan(target.places, Tiling(**config.tiling))):
-        raise InputError("the whole grid is on land. Check its box.")
+    tiles = plan(target.places, Tiling(**config.tiling))
     with start(flags.scheduler, flags.workers, len(tiles), flags.progress) as workers:
         inputs = Inputs.of(config, workers.apply, flags.skip_corrupt)
         job = make_job(config, inputs)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..diagnostics.currents import geostrophy
 from ..earth.constants import DEGREE, to_days
 from ..earth.geostrophy import slope_to_speed
 from ..earth.interpolate import blend, bracket, bracket_longitude
@@ -74,31 +75,33 @@ class Gridded(Ocean):
     """Maps, interpolated linearly; NaN outside them."""
 
     def __init__(self, maps: xr.Dataset) -> None:
-        self.maps = as_maps(maps, "the truth").compute()
-        if not {"u", "ugosa"} & set(self.maps) and "sla" in self.maps:
-            from ..diagnostics.currents import geostrophy
-
-            self.maps = geostrophy(self.maps)
-
-    def _at(self, name: str, lon: np.ndarray, lat: np.ndarray, days: np.ndarray) -> np.ndarray:
-        if name not in self.maps:
-            raise InputError(f"the truth has no {name!r}. It holds: {', '.join(map(str, self.maps))}.")
-        pairs = [bracket(self.maps.latitude.values, lat), bracket_longitude(self.maps.longitude.values, lon)]
-        timed = [bracket(to_days(self.maps.time.values), days)] if "time" in self.maps[name].dims else []
-        return blend(self.maps[name].values, timed + pairs)
-
-    def _height(self, *where: np.ndarray) -> np.ndarray:
-        return self._at("sla", *where)
-
-    def _geostrophic(self, *where: np.ndarray) -> np.ndarray:
-        return (
-            self._at("ugosa", *where) + 1j * self._at("vgosa", *where)
-            if "ugosa" in self.maps
-            else self._current(*where)
+        maps = as_maps(maps, "the truth").compute()
+        if not {"u", "ugosa"} & set(maps) and "sla" in maps:
+            maps = geostrophy(maps)
+        self.fields = {str(name): field.values for name, field in maps.data_vars.items()}
+        self.axes = (
+            maps.latitude.values,
+            maps.longitude.values,
+            to_days(maps.time.values) if "time" in maps.dims else None,
         )
 
+    def _at(self, names: tuple[str, ...], lon: np.ndarray, lat: np.ndarray, days: np.ndarray) -> np.ndarray:
+        """One field, or two as real and imaginary parts."""
+        if not set(names) <= set(self.fields):
+            raise InputError(f"the truth lacks {' and '.join(names)}. It holds: {', '.join(self.fields)}.")
+        pairs = [bracket(self.axes[0], lat), bracket_longitude(self.axes[1], lon)]
+        timed = [bracket(self.axes[2], days)] if self.axes[2] is not None and self.fields[names[0]].ndim == 3 else []
+        first, *second = (blend(self.fields[name], timed + pairs) for name in names)
+        return first + 1j * second[0] if second else first
+
+    def _height(self, *where: np.ndarray) -> np.ndarray:
+        return self._at(("sla",), *where)
+
+    def _geostrophic(self, *where: np.ndarray) -> np.ndarray:
+        return self._at(("ugosa", "vgosa") if "ugosa" in self.fields else ("u", "v"), *where)
+
     def _current(self, *where: np.ndarray) -> np.ndarray:
-        return self._at("u", *where) + 1j * self._at("v", *where) if "u" in self.maps else self._geostrophic(*where)
+        return self._at(("u", "v") if "u" in self.fields else ("ugosa", "vgosa"), *where)
 
 
 def as_ocean(truth: Any) -> Ocean:

@@ -16,7 +16,7 @@ def quasigeostrophic(
 ) -> Gridded:
     """Run a doubly periodic beta-plane model over the box and period of `grid`, and return it as an ocean.
 
-    Random eddies near ten times `radius` in wavelength evolve freely, after 30 days of spin-up.
+    Random eddies near the scale of `radius`, where baroclinic instability puts them, evolve freely, after 30 days of spin-up.
 
     Parameters
     ----------
@@ -41,7 +41,7 @@ def quasigeostrophic(
     k, to_height = np.hypot(kx, ky), coriolis(lat) / GRAVITY
     invert = -1 / (k**2 + (radius * 1e3) ** -2)
     damping = np.exp(-23.6 * np.maximum(k * step * 1e3 - 0.6 * np.pi, 0) ** 4)
-    ratio = k * radius * 1e4 / (2 * np.pi)
+    ratio = k * radius * 1e3
     psi = fft.rfft2(np.random.default_rng(seed).normal(size=shape)) * np.sqrt(ratio / (1 + ratio**8))
     q = psi / invert * amplitude / np.std(fft.irfft2(psi, shape) * to_height)
     gradients = np.array([-1j * ky * invert, 1j * kx * invert, 1j * kx + 0 * ky, 1j * ky + 0 * kx], np.complex64)

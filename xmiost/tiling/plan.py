@@ -165,7 +165,7 @@ def boxes(places: Places, tiling: Tiling) -> list[Box]:
         widest = np.cos(np.radians((np.clip(0, ring.low, ring.high) + ring.middle) / 2))
         count = 1 if cap else max(_count((east - west) * widest, side), 3 * periodic)
         result += [Box(span, ring, tiling.halo) for span in _cut(west, east, count, *[periodic and not cap] * 2)]
-    return [box for box in result if len(result) == 1 or _has_sea(box, places)]
+    return [box for box in result if _has_sea(box, places)]
 
 
 def _has_sea(box: Box, places: Places) -> bool:
@@ -187,5 +187,6 @@ def periods(places: Places, tiling: Tiling) -> list[Period]:
 
 
 def plan(places: Places, tiling: Tiling) -> list[Tile]:
-    space = boxes(places, tiling)
+    if not (space := boxes(places, tiling)):
+        raise InputError("the whole grid is on land. Check its box, or turn the mask off (mask=None).")
     return [Tile(box, period) for period in periods(places, tiling) for box in space]

@@ -8,13 +8,12 @@ import numpy as np
 
 from ...errors import positive
 from ...io.schema import Kind
+from ..spectrum import SWATH_NOISE, USUAL_NOISE
 from .base import Nuisance, given
 
 if TYPE_CHECKING:
     from ...prepare.rows import Rows
     from ..survey import Survey
-
-UNMEASURED = 0.03  # m: for a platform whose noise neither the data nor the user gives
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,6 +51,8 @@ class Noise(Nuisance):
             fitted = survey.spectrum.noise if survey.spectrum else {}
             codes = np.unique(rows.platform[rows.is_height]).tolist()
             measured = {rows.names[code]: max(fitted.get(code, survey.white), 1e-8) ** 0.5 for code in codes}
+            for code in np.unique(rows.platform[rows.kind == Kind.SWATH]).tolist():
+                measured[rows.names[code]] = min(measured[rows.names[code]], SWATH_NOISE)
             height = measured | dict(height or {}) or None
         if mismatch is None:
             # Eddies do not keep to their elements' lifetimes; and real noise, like what is shorter than any
@@ -68,7 +69,7 @@ class Noise(Nuisance):
     def variances(self, rows: "Rows", level: np.ndarray) -> np.ndarray:
         """The diagonal of R, where `level` is the local eddy variance over the tile's."""
         height = self.height if isinstance(self.height, Mapping) else dict.fromkeys(rows.names, self.height)
-        white = np.array([given(height.get(name), UNMEASURED) for name in rows.names])[rows.platform]
+        white = np.array([given(height.get(name), USUAL_NOISE) for name in rows.names])[rows.platform]
         own = np.where(np.isnan(rows.error), np.where(rows.is_height, white, given(self.velocity, 0.1)), rows.error)
         return own**2 + rows.is_height * given(self.mismatch, 0) ** 2 * level
 

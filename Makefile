@@ -1,0 +1,46 @@
+# Every target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint docs bench bench-quick dist-check clean
+
+demo: .venv/base
+	$(BIN)/xmiost demo
+
+test: .venv/test
+	XMIOST_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: .venv/dev
+	PATH="$(CURDIR)/$(BIN):$$PATH" sphinx-build -q -W --keep-going docs docs/_build
+
+ASV = cd asv_bench && export HOME="$(CURDIR)/asv_bench/.asv" && mkdir -p "$$HOME" && ../$(BIN)/asv machine --yes >/dev/null && \
+	../$(BIN)/asv run --python=same --show-stderr
+
+bench: .venv/dev
+	$(ASV) $(if $(ONLY),--bench '$(ONLY)')
+
+bench-quick: .venv/dev
+	$(ASV) --quick --bench '^methods\.'
+
+dist-check: .venv/dev
+	$(BIN)/python scripts/check_install.py
+
+clean:
+	rm -rf .venv dist docs/_build docs/generated docs/jupyter_execute asv_bench/.asv xmiost_demo.nc xmiost_demo.png
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/base: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e . && touch $@
+
+.venv/test: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e '.[test]' && touch $@ .venv/base
+
+.venv/dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e '.[dev]' && touch $@ .venv/base .venv/test

@@ -1,0 +1,69 @@
+"""The plain ways of doing what xmiost does, to measure against."""
+
+import numpy as np
+from scipy import linalg, signal
+from scipy.sparse.linalg import LinearOperator, cg
+
+from xmiost.duacs.analysis import shares
+from xmiost.duacs.covariance import A
+from xmiost.miost.operator import explicit
+
+
+def stored_matrix(system, tolerance):
+    """A float64 CSR G and SciPy's CG, scaled by Q^(1/2) alone. Returns the iterations."""
+    g, weights, steps = explicit(system.blocks, len(system.rows)), 1 / system.variances, []
+    edges = np.cumsum([block.deviation.size for block in system.blocks])[:-1]
+
+    def root(z, transpose):
+        parts = []
+        for block, part in zip(system.blocks, np.split(z, edges), strict=True):
+            part, rho, order = part.reshape(block.deviation.shape), block.persistence, -1 if transpose else 1
+            gain = np.where(np.arange(part.shape[1]), np.sqrt(1 - rho**2), 1).reshape(-1, *[1] * (part.ndim - 2))
+            before, after = (block.deviation, gain) if transpose else (gain, block.deviation)
+            parts.append(
+                (after * signal.lfilter([1], [1, -rho], (before * part)[:, ::order], axis=1)[:, ::order]).ravel()
+            )
+        return np.concatenate(parts)
+
+    normal = LinearOperator(
+        (g.shape[1],) * 2, lambda z: z + root(g.T @ (weights * (g @ root(z, False))), True), dtype=float
+    )
+    cg(
+        normal,
+        root(g.T @ (weights * system.rows.value), True),
+        rtol=tolerance,
+        maxiter=2000,
+        callback=lambda _: steps.append(1),
+    )
+    return len(steps)
+
+
+def _arhan(a, b):
+    x, y, t = a[:, :, None] - b[:, None, :]
+    s = A * np.sqrt(x * x + y * y)
+    return x, y, s, np.exp(-s - t * t), 1 / (1 + 9 * t * t)
+
+
+def block_by_day(analysis, lon, lat, days):
+    """DUACS's analyses, with errors, in a NumPy loop over blocks and days, on BLAS's threads. Returns the heights."""
+    x, y = analysis.plane.project(lon, lat)
+    total, mass = np.zeros((2, days.size, lon.size))
+    for row, band, north in shares(y / analysis.side):
+        for column, index, east in shares(x[band] / analysis.side):
+            where, (block, near) = band[index], analysis.block(column, row)
+            large = analysis.large / block.variance
+            for step, day in enumerate(days):
+                data, points, mean = analysis.chosen(block, near, day)
+                _, _, s, decay, uniform = _arhan(points, points)
+                errors = np.diag(data.white) + data.long * (data.track[:, None] == data.track)
+                factor = linalg.cholesky(
+                    (1 + s + s * s * (1 - s) / 6) * decay + large * uniform + errors / block.variance, lower=True
+                )
+                dx, dy, s, decay, uniform = _arhan(block.frame(x[where] + 1j * y[where], np.zeros(where.size)), points)
+                slope = A * A / 6 * (s * s - 4 * s - 4) * decay
+                vectors = np.vstack([(1 + s + s * s * (1 - s) / 6) * decay + large * uniform, slope * dx, slope * dy])
+                estimates = vectors @ linalg.cho_solve((factor, True), data.value - mean)
+                (linalg.solve_triangular(factor, vectors.T, lower=True) ** 2).sum(axis=0)
+                total[step, where] += north[index] * east * (estimates[: where.size] + mean)
+                mass[step, where] += north[index] * east
+    return total / mass

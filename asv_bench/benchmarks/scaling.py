@@ -1,0 +1,64 @@
+"""How cost grows with area, period and workers."""
+
+import numpy as np
+from distributed import Client
+
+import xmiost
+from xmiost import simulate
+from xmiost.io.grid import as_target
+from xmiost.io.observations import as_observations
+from xmiost.prepare.rows import from_dataset
+from xmiost.tiling.eager import select
+from xmiost.tiling.plan import plan
+
+from .cases import megabytes, seconds, tracked
+
+START = np.datetime64("2020-01-01")
+TILING = xmiost.Tiling(size=1200, duration=40, halo=200, time_halo=12)  # the defaults' proportions, at half the size
+
+
+def case(width, days):
+    """Two tiles along the Southern Ocean for a `width` of 34 degrees and 40 `days`; lazy tracks, a chunk a day."""
+    box = xmiost.make_grid((0, width), (-58, -44), (START - 12, START + days + 12), step=1)
+    tracks = simulate.sample(simulate.RossbyWaves(modes=150), simulate.tracks(["j3", "s3a", "al"], box), noise=0.03)
+    tracks = tracks.drop_indexes("time").chunk(obs=tracks.sizes["obs"] // (days + 24))
+    return tracks, xmiost.make_grid((0, width), (-56, -46), (START, START + days), step=0.2)
+
+
+def reduced(tracks, grid):
+    """A sum over the whole map, so that no process holds the result."""
+    return tracks.miost.map(grid, tiling=TILING).sum()
+
+
+@tracked(area_time="times", area_memory="times", period_time="times", period_memory="times", two_workers="times")
+class Scaling:
+    """Ten times the area, ten times the period, and two worker processes, over the base case."""
+
+    def setup_cache(self):
+        cases = {"base": case(34, 40), "area": case(340, 40), "period": case(34, 400)}
+
+        def run(name):
+            return lambda: reduced(*cases[name]).compute(scheduler="synchronous")
+
+        times = {name: seconds(run(name), 3 if name == "base" else 1) for name in cases}
+        peaks = {name: megabytes(run(name)) for name in cases}
+        figures = {
+            f"{name}_{what}": of[name] / of["base"]
+            for name in ("area", "period")
+            for what, of in (("time", times), ("memory", peaks))
+        }
+        for workers in (1, 2):
+            with Client(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
+                reduced(*cases["base"]).compute()
+                times[workers] = seconds(reduced(*cases["area"]).compute)
+        return figures | {"two_workers": times[1] / times[2]}
+
+
+class Halos:
+    def track_observations_in_tiles_over_observations(self):
+        """The default tiles of a global year, with an altimeter sampled every minute."""
+        grid = xmiost.make_grid((0, 360), (-80, 90), ("2019-01-01", "2019-12-31"), step=1)
+        box = xmiost.make_grid((0, 360), (-80, 90), ("2018-12-07", "2020-01-25"), step=1)
+        points = simulate.tracks("s3a", box, interval=60)
+        rows = from_dataset(as_observations(points.assign(sla=("obs", np.zeros(points.sizes["obs"])))))
+        return sum(select(rows, tile).size for tile in plan(as_target(grid).places, xmiost.Tiling())) / len(rows)

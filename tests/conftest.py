@@ -1,0 +1,55 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import xmiost
+from xmiost import simulate
+
+matplotlib.use("Agg")
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not (folder := os.environ.get("XMIOST_TEST_DATA")):
+        pytest.skip("XMIOST_TEST_DATA does not name the folder of real files")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def ocean():
+    return simulate.RossbyWaves(modes=300)
+
+
+@pytest.fixture(scope="session")
+def box():
+    return xmiost.make_grid((-53, -47), (35, 40), ("2020-01-01", "2020-01-31"))
+
+
+@pytest.fixture(scope="session")
+def grid():
+    return xmiost.make_grid((-52, -48), (36, 39), ("2020-01-13", "2020-01-17"), step=0.25)
+
+
+@pytest.fixture(scope="session")
+def tracks(ocean, box):
+    return simulate.sample(ocean, simulate.tracks(["j3", "s3a", "s3b", "h2b"], box), noise=0.02)
+
+
+@pytest.fixture(scope="session")
+def withheld(ocean, box):
+    return simulate.sample(ocean, simulate.tracks("al", box), noise=0.02, seed=1)
+
+
+@pytest.fixture(scope="session")
+def maps(tracks, grid):
+    return tracks.miost.map(grid)
+
+
+@pytest.fixture(scope="session")
+def solution(tracks, grid):
+    return tracks.miost.fit(grid)

@@ -1,0 +1,50 @@
+"""Small builders that several test files use."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+
+def rms(values):
+    return float(np.sqrt(np.nanmean(np.asarray(values, float) ** 2)))
+
+
+def points(lon, lat, time, **fields):
+    lon, lat, time = np.broadcast_arrays(np.atleast_1d(lon), lat, np.asarray(time, "datetime64[ns]"))
+    coords = {"longitude": ("obs", lon * 1.0), "latitude": ("obs", lat * 1.0), "time": ("obs", time)}
+    return xr.Dataset(
+        {name: ("obs", np.broadcast_to(value, lon.shape).copy()) for name, value in fields.items()}, coords
+    )
+
+
+def scattered(grid, count, seed=0):
+    random = np.random.default_rng(seed)
+    lon, lat = (
+        random.uniform(grid[name].values.min(), grid[name].values.max(), count) for name in ("longitude", "latitude")
+    )
+    return points(lon, lat, random.choice(grid.time.values, count))
+
+
+def field(values, grid, name="sla"):
+    shape = [grid.sizes[axis] for axis in ("time", "latitude", "longitude")]
+    return grid.assign({name: (("time", "latitude", "longitude"), np.broadcast_to(values, shape).copy())})
+
+
+def table(tracks):
+    return pd.DataFrame({name: tracks[name].values for name in ("time", "longitude", "latitude", "platform", "sla")})
+
+
+def l3_files(tracks, folder, days="5D", tree=False):
+    """Tracks as Copernicus files: one a mission and period, on the dimension time, longitudes in 0-360."""
+    paths = []
+    for (mission, day), part in table(tracks).groupby(["platform", pd.Grouper(key="time", freq=days)]):
+        place = folder
+        if tree:
+            place = folder / f"cmems_obs-sl_glo_phy-ssh_my_{mission}-l3-duacs_PT1S_202411" / f"{day:%Y}" / f"{day:%m}"
+        place.mkdir(parents=True, exist_ok=True)
+        data = part.set_index("time").drop(columns="platform").to_xarray().rename(sla="sla_unfiltered")
+        data["longitude"] = data.longitude % 360
+        data.sla_unfiltered.attrs["units"] = "m"
+        paths.append(place / f"dt_global_{mission}_phy_l3_1hz_{day:%Y%m%d}_20240101.nc")
+        data.to_netcdf(paths[-1])
+    return paths

@@ -1,0 +1,44 @@
+"""Imports point one way, start-up stays light, and the public names stay."""
+
+import ast
+import doctest
+import subprocess
+import sys
+from pathlib import Path
+
+import xmiost
+from xmiost import simulate
+
+ROOT = Path(xmiost.__file__).parent
+# Each part may import only from the levels before its own.
+LEVELS = ["earth errors threads _version settings", "limits", "io", "mean", "prepare", "tiling diagnostics", "mapping plot simulate",
+          "miost duacs", "run accessors experiments demo", "cli", "__init__ __main__"]  # fmt: skip
+RANK = {name: rank for rank, names in enumerate(LEVELS) for name in names.split()}
+
+
+def test_imports_point_one_way():
+    upward = set()
+    for path in ROOT.rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                for name in [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]:
+                    if RANK[name] >= RANK[parts[0]] or (name == "accessors" and parts[0] != "__init__"):
+                        upward.add(("/".join(parts), name))
+    assert not upward
+
+
+def test_importing_leaves_the_slow_libraries_for_later():
+    code = "import sys, xmiost; print([name for name in ('numba', 'intake', 'xrft', 'matplotlib', 'scipy.signal', 'sparse') if name in sys.modules])"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_every_public_name_exists_and_is_in_the_reference():
+    reference = (Path(__file__).parents[1] / "docs/reference.rst").read_text().split()
+    for module, prefix in ((xmiost, ""), (simulate, "simulate."), (xmiost.plot, "plot.")):
+        for name in set(module.__all__) - {"__version__", "plot", "simulate", "catalog", "ORBITS"}:
+            assert getattr(module, name).__doc__ and prefix + name in reference
+
+
+def test_docstring_examples():
+    assert [doctest.testmod(module)[0] for module in (xmiost.io.grid, simulate)] == [0, 0]

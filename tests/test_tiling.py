@@ -1,0 +1,151 @@
+"""Tiles, their blend, and the lazy graph."""
+
+import dask
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import rms, scattered
+from hypothesis import given
+from hypothesis import strategies as st
+
+import xmiost
+from xmiost import simulate
+from xmiost.earth.sphere import Plane
+from xmiost.io.grid import as_target
+from xmiost.tiling import graph
+from xmiost.tiling.plan import plan
+
+SMALL = xmiost.Tiling(size=250, duration=8, halo=200, time_halo=8)
+
+
+@given(
+    west=st.floats(-180, 360),
+    width=st.sampled_from([30, 120, 360]),
+    south=st.floats(-90, 80),
+    height=st.floats(5, 180),
+    size=st.floats(1500, 4000),
+)
+def test_tiles_cover_any_box(west, width, south, height, size):
+    grid = xmiost.make_grid(
+        (west, west + width), (south, min(south + height, 90)), ("2020-01-01", "2020-09-01"), step=2.5, freq="30D"
+    )
+    places = as_target(grid, None).places
+    tiles, (lon, lat) = plan(places, xmiost.Tiling(size=size)), places.at(np.ones(places.shape, bool))
+    assert sum(np.outer(t.period.weight(places.days), t.box.weight(lon, lat)) for t in tiles).min() > 0.49
+    for box in {tile.box for tile in tiles}:
+        served = np.flatnonzero(box.weight(lon, lat))
+        assert np.isin(served, box.holds(lon, lat)).all()
+        assert np.hypot(*box.plane.project(lon[served], lat[served])).max(initial=0) < 1.3 * size + 400
+
+
+def test_tiles_on_land_are_skipped():
+    grid = xmiost.make_grid((-30, 30), (15, 28), "2020-01-01", step=0.5)
+    tiling = xmiost.Tiling(size=1400)
+    assert [len(plan(as_target(grid, mask).places, tiling)) for mask in (None, "land")] == [5, 2]
+
+
+def test_tiled_equals_whole_and_keeps_the_large_scales(ocean):
+    box = xmiost.make_grid((-160, -130), (-48, -32), ("2020-01-01", "2020-03-10"))
+    ocean = ocean + simulate.GaussianEddies(0.3, 4000, 100, modes=50)
+    observed = simulate.sample(ocean, simulate.tracks(["j3", "s3a", "al"], box), noise=0.03)
+    grid = xmiost.make_grid((-158, -132), (-46, -34), ("2020-01-15", "2020-02-24"), step=0.2, freq="5D")
+    whole, tiled = (observed.miost.map(grid, tiling=tiling) for tiling in (None, xmiost.Tiling(size=950, duration=20)))
+    truth = ocean.to_grid(grid)
+    assert (whole.tiles, tiled.tiles) == (1, 10)
+    assert rms(tiled.sla - truth.sla) < 1.02 * rms(whole.sla - truth.sla)
+
+    def roughness(maps):
+        return np.sqrt(
+            ((maps.vgosa.differentiate("longitude") - truth.vgosa.differentiate("longitude")) ** 2).mean(
+                ("time", "latitude")
+            )
+        )
+
+    assert (roughness(tiled) / roughness(whole)).max() < 1.2
+
+
+def test_the_same_sampling_maps_alike_anywhere(box):
+    home, sampled = Plane(-50, 37.5), simulate.tracks(["j3", "s3a", "al"], box)
+    at, ocean = (
+        scattered(xmiost.make_grid((-52, -48), (36, 39), ("2020-01-10", "2020-01-20")), 2000),
+        simulate.GaussianEddies(modes=500),
+    )
+    observed, truth, errors = (
+        simulate.sample(ocean, sampled, noise=0.03),
+        ocean.to_grid(at, currents=False).sla.values,
+        [],
+    )
+    for plane in (home, Plane(180, 37.5), Plane(0, -37.5), Plane(0, 90)):
+        moved = [
+            d.assign_coords(
+                {
+                    n: ("obs", v)
+                    for n, v in zip(
+                        ("longitude", "latitude"),
+                        plane.inverse(*home.project(d.longitude.values, d.latitude.values)),
+                        strict=True,
+                    )
+                }
+            )
+            for d in (observed, at)
+        ]
+        errors.append(rms(moved[0].miost.map(moved[1], mask=None).sla - truth))
+    np.testing.assert_allclose(errors[1:3], errors[0], rtol=0.02)
+    assert errors[3] < 1.1 * errors[0]
+
+
+def test_where_there_are_no_data_the_map_is_nan(tracks):
+    maps = tracks.miost.map(
+        xmiost.make_grid((-55, -15), (36, 38), "2020-01-15", step=0.5), tiling=xmiost.Tiling(size=1000)
+    )
+    assert (
+        maps.sla.sel(longitude=slice(-55, -42)).notnull().all()
+        and maps.sla.sel(longitude=slice(-38, None)).isnull().all()
+    )
+    assert (maps.tiles, maps.tiles_without_data) == (4, 2)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"), [("miost", {"error": True, "members": 2, "ensemble": True}), ("duacs", {})]
+)
+def test_lazy_equals_eager(tracks, grid, method, options):
+    lazy, eager = (getattr(each, method).map(grid, tiling=SMALL, **options) for each in (tracks.chunk(obs=500), tracks))
+    assert lazy.sla.chunks and eager.tiles == 4
+    xr.testing.assert_allclose(lazy.compute(), eager, atol=2e-4)
+    at = scattered(grid, 30)
+    xr.testing.assert_allclose(
+        *(getattr(each, method).map(at, tiling=SMALL).compute() for each in (tracks.chunk(obs=500), tracks)), atol=2e-4
+    )
+
+
+def test_a_selection_reads_and_solves_only_its_share(tracks, monkeypatch):
+    read, solved, fit_tile = [], [], graph.fit_tile
+    monkeypatch.setattr(
+        graph, "fit_tile", lambda method, tile, *rows: (solved.append(tile), fit_tile(method, tile, *rows))[1]
+    )
+    lazy = tracks.drop_indexes("time").chunk(obs=200)
+    lazy["sla"].data = dask.array.map_blocks(
+        lambda sla, time: (read.append(time.min()), sla)[1], lazy.sla.data, lazy.time.data, meta=np.zeros(0, "f4")
+    )
+    maps = lazy.miost.map(
+        xmiost.make_grid((-53, -47), (36, 38), ("2020-01-03", "2020-01-27"), step=0.05),
+        tiling=xmiost.Tiling(size=260, duration=8, halo=100, time_halo=4),
+    )
+    assert (maps.tiles, read, solved) == (6, [], [])
+    assert maps.sla.sel(time="2020-01-26", longitude=-53).compute().notnull().all()
+    assert len(solved) == 1 and min(read) > np.datetime64("2020-01-12")
+
+
+def test_near_real_time_uses_only_the_past(tracks, grid):
+    past = tracks.sel(time=slice(None, "2020-01-14"))
+    live = [each.miost.map(grid.isel(time=[1, 2]), tiling=xmiost.Tiling(past_only=True)).sla for each in (tracks, past)]
+    xr.testing.assert_equal(*live)
+    assert live[0].notnull().all()
+
+
+def test_a_tiled_solution_is_saved_whole(tracks, grid, tmp_path):
+    solution = tracks.miost.fit(grid, tiling=SMALL, error=True, members=2)
+    solution.to_netcdf(tmp_path / "solution.nc")
+    again = xmiost.open_solution(tmp_path / "solution.nc")
+    xr.testing.assert_identical(again.to_grid(grid, ensemble=True), solution.to_grid(grid, ensemble=True))
+    assert repr(again) == repr(solution)

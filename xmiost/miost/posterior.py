@@ -1,0 +1,81 @@
+"""Samples of the solution's error: draw a truth and noise from the prior, observe, solve, subtract."""
+
+import numpy as np
+
+from ..prepare.passes import group_mean
+from .components import Noise
+from .operator import Operator
+from .problem import Problem, System
+from .solver import solve
+from .spectrum import WAVELENGTHS
+
+BLOCK = 8  # right-hand sides that share a pass over the operator; more would not stay in cache
+LOOSER = 4  # samples stop this much sooner than the solution, which moves their spread by a few percent
+STRETCH = 60.0  # km of withheld track averaged, so that its noise does not drown the map's error
+
+
+def _draw(
+    system: System, operator: Operator, weights: np.ndarray, random: np.random.Generator, count: int
+) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+    """Coefficients, what they give at the observations, and that with noise."""
+    truth = [block.draw(random, count) for block in system.blocks]
+    exact = operator.download(operator.forward(operator.upload(operator.pack(truth))))
+    return truth, exact, exact + random.standard_normal(exact.shape, np.float32) / np.sqrt(weights, dtype=np.float32)
+
+
+def calibration(
+    problem: Problem, system: System, operator: Operator, trust: np.ndarray, random: np.random.Generator
+) -> float:
+    """The actual error over the one that the prior predicts, on a withheld fifth of the passes.
+
+    The prior is made to map well, not to be believed: by itself it is off by up to a factor of two.
+    """
+    on_track = np.isfinite(problem.passes.spacing)[system.first]
+    withheld = on_track & (random.random(system.track.max() + 1) < 0.2)[system.track]
+    scored = withheld & problem.central()[system.first] & (trust > 0.5)
+    if (passes := np.unique(system.track[scored]).size) < 5:
+        return 1.0
+    weights, options = trust / system.variances, problem.options
+    _, exact, noisy = _draw(system, operator, weights, random, 3)
+    eta = solve(
+        operator, np.vstack([system.rows.value, noisy]), weights * ~withheld, options.tolerance, options.max_iterations
+    ).eta
+    errors = (operator.download(operator.forward(operator.upload(eta))) - np.vstack([system.rows.value, exact]))[
+        :, scored
+    ]
+    stretch = np.unique(problem.passes.bins(STRETCH)[system.first][scored], return_inverse=True)[1]
+    noise = next(c for c in system.components if isinstance(c, Noise)).variances(problem.rows, np.zeros(1))
+    white = (group_mean(system.group, noise) / np.bincount(system.group))[scored]
+    size, squares = np.bincount(stretch), np.array([group_mean(stretch, error) ** 2 for error in errors])
+    ratio = np.average(squares[0] - group_mean(stretch, white) / size, weights=size) / np.average(
+        squares[1:].mean(axis=0), weights=size
+    )
+    return float(np.clip(ratio, 0.2, 9) ** (0.5 * passes / (passes + 3)))
+
+
+def sample_errors(
+    problem: Problem, system: System, operator: Operator, trust: np.ndarray
+) -> tuple[list[np.ndarray], float, float]:
+    """The samples for each block, their worst residual on the solution's scale, and the calibration applied."""
+    options, plane, weights = problem.options, problem.tile.box.plane, trust / system.variances
+    random = np.random.default_rng(
+        [options.seed, *(round(abs(v) * 1e3) for v in (plane.lon + 180, plane.lat + 90, problem.tile.period.last))]
+    )
+    scale, parts, residual = calibration(problem, system, operator, trust, random), [], 0.0
+    for done in range(0, options.members, BLOCK):
+        truth, _, values = _draw(system, operator, weights, random, min(BLOCK, options.members - done))
+        outcome = solve(operator, values, weights, LOOSER * options.tolerance, options.max_iterations)
+        parts.append(
+            [scale * (drawn - found) for drawn, found in zip(truth, operator.unpack(outcome.eta), strict=True)]
+        )
+        residual = max(residual, outcome.residual / LOOSER)
+    return [np.concatenate(samples) for samples in zip(*parts, strict=True)], residual, scale
+
+
+def unresolved(problem: Problem, system: System) -> tuple[float, float]:
+    """The variances of height and of slope in the bands shorter than any element."""
+    shortest = min(
+        (2 * np.pi / basis.layer.wavenumber for _, basis in system.bases if basis.layer.has_height), default=0
+    )
+    missing = problem.survey.bands * (0.9 * shortest > WAVELENGTHS)
+    return float(missing.sum()), float(np.sum(missing * (2 * np.pi / WAVELENGTHS) ** 2) / 2)
