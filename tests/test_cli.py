@@ -187,7 +187,8 @@ def test_bad_settings(job, old, new, message, capsys):
     assert run(job, "--workers", 1) == 2 and message in capsys.readouterr().err
 
 
-def test_score_prints_a_table_and_a_report(maps, withheld, tmp_path, capsys):
+def test_score_prints_a_table_and_a_report(solution, box, withheld, tmp_path, capsys):
+    maps = solution.to_grid(box)
     xmiost.write_product(maps, tmp_path / "maps")
     withheld.to_netcdf(tmp_path / "al.nc")
     assert (

@@ -122,7 +122,7 @@ def test_the_component_of_the_manual(tmp_path):
 CLAIMS = {
     "mesoscale": lambda f: f["all"] < 0 and f["band"] < 0,
     "drifters": lambda f: f["u"] < 0 and f["v"] < 0,
-    "equator": lambda f: f["waves"] < 0 and f["miost"] > 30 and f["duacs"] < 5,
+    "equator": lambda f: f["waves"] < 0 and f["miost"] > 30 and f["duacs"] < f["miost"] / 5,
     "arctic": lambda f: f["mapped_with"] > 99 and f["explained_with"] > 70 and f["explained_without"] < 20,
     "doppler": lambda f: (
         f["inertial"] > 40

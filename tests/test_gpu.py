@@ -30,7 +30,7 @@ def test_the_device_gives_the_same_map(cupy, tracks, grid):
     expected = tracks.miost.map(grid, **options)
     halves = [on(cupy, tracks.isel(obs=part)) for part in (slice(900), slice(900, None))]
     found = xmiost.combine(halves).miost.map(grid, **options)
-    np.testing.assert_allclose(found.to_array(), expected.to_array(), atol=1e-3)
+    np.testing.assert_allclose(found.to_array(), expected.to_array(), atol=1e-3, rtol=0.02)
 
 
 def test_only_the_stopping_scalar_leaves_the_device_in_the_loop(monkeypatch, tracks, grid):

@@ -9,7 +9,7 @@ from ..io.observations import combine
 from .figure import Figure
 
 MISSIONS = ["j3", "j3n", "s3a", "s3b", "al"]
-WINDOW, MAPPED = ("2012-03-01", "2012-05-10"), ("2012-03-21", "2012-04-20")
+WINDOW, MAPPED = ("2012-03-09", "2012-05-02"), ("2012-03-21", "2012-04-20")
 
 
 def _inertial(maps: xr.Dataset, truth: xr.Dataset) -> float:
@@ -20,10 +20,10 @@ def _inertial(maps: xr.Dataset, truth: xr.Dataset) -> float:
 
 def doppler() -> dict[str, Figure]:
     """quasi-geostrophic turbulence of 10 cm under a wind-forced slab layer"""
-    box = make_grid((-42, -26), (34, 46), WINDOW)
-    ocean = simulate.quasigeostrophic(box, amplitude=0.1, radius=20, step=8) + simulate.slab_layer(box)
+    box = make_grid((-41, -27), (35, 45), WINDOW)
+    ocean = simulate.quasigeostrophic(box, amplitude=0.1, radius=25) + simulate.slab_layer(box)
     tracks = simulate.sample(ocean, simulate.tracks(MISSIONS, box), noise=0.03)
-    radials = simulate.sample(ocean, simulate.doppler(box), noise=0.07, seed=1)
+    radials = simulate.sample(ocean, simulate.doppler(box, interval=0.7), noise=0.07, seed=1)
     grid, hourly = make_grid((-39, -29), (36, 44), MAPPED), make_grid((-39, -29), (36, 44), MAPPED, step=0.5, freq="2h")
     sources = {"both": combine([tracks, radials]), "altimetry": tracks, "Doppler": radials}
     solutions = {name: observations.miost.fit(grid) for name, observations in sources.items()}
@@ -49,4 +49,7 @@ def doppler() -> dict[str, Figure]:
             f"resolution of geostrophic currents: {name}", float(np.mean(scales)), "km", paper
         )
         figures[f"error_{name}"] = Figure(f"their rms error: {name}", 100 * float(error), "cm/s")
+        figures[f"height_{name}"] = Figure(
+            f"rms error of sea level: {name}", 100 * float((maps.sla - truth.sla).std()), "cm"
+        )
     return figures

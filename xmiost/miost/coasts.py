@@ -17,28 +17,56 @@ POND = 2000.0  # km2: smaller waters are artefacts of the mask, and share the el
 
 
 @numba.njit(cache=True, nogil=True)
-def _label(sea: np.ndarray, label: np.ndarray, queue: np.ndarray) -> int:
-    """Number the waters of a window from 1; if there are several, give land the number of the nearest."""
-    height, width = sea.shape
-    label[:] = 0
-    count = head = tail = 0
-    for start in range(sea.size + 1):
-        spreading = start == sea.size
-        if spreading:
-            head = 0 if count > 1 else tail
-        elif sea[start // width, start % width] and not label[start // width, start % width]:
-            count = min(count + 1, 255)
-            label[start // width, start % width], queue[tail, 0], queue[tail, 1] = count, start // width, start % width
-            tail += 1
-        while head < tail:
-            row, column = queue[head, 0], queue[head, 1]
-            head += 1
-            for j in range(max(row - 1, 0), min(row + 2, height)):
-                for i in range(max(column - 1, 0), min(column + 2, width)):
-                    if not label[j, i] and (spreading or sea[j, i]):
-                        label[j, i], queue[tail, 0], queue[tail, 1] = label[row, column], j, i
-                        tail += 1
+def _root(parent: np.ndarray, run: int) -> int:
+    while parent[run] != run:
+        parent[run] = parent[parent[run]]
+        run = parent[run]
+    return run
+
+
+@numba.njit(cache=True, nogil=True)
+def _label(sea: np.ndarray, label: np.ndarray, runs: np.ndarray, parent: np.ndarray) -> int:
+    """Count the waters of a window, by joining its rows' runs of sea. If there are several, number them from 1."""
+    total = above = 0
+    for j in range(sea.shape[0]):
+        i, end = 0, total
+        while i < sea.shape[1]:
+            start = i
+            while i < sea.shape[1] and sea[j, i]:
+                i += 1
+            if i > start:
+                runs[total, 0], runs[total, 1], runs[total, 2], parent[total] = j, start, i, total
+                for other in range(above, end):
+                    if runs[other, 1] <= i and runs[other, 2] >= start:
+                        a, b = _root(parent, other), _root(parent, total)
+                        parent[max(a, b)] = min(a, b)
+                total += 1
+            i += 1
+        above = end
+    count = 0
+    for run in range(total):
+        count = min(count + (parent[run] == run), 255)
+        runs[run, 3] = count if parent[run] == run else runs[parent[run], 3]
+    if count > 1:
+        label[:] = 0
+        for run in range(total):
+            label[runs[run, 0], runs[run, 1] : runs[run, 2]] = runs[run, 3]
     return count
+
+
+@numba.njit(cache=True, nogil=True)
+def _fill(label: np.ndarray) -> None:
+    """Give land the number of the nearest water, in a sweep down and one back up."""
+    far = np.where(label > 0, 0, 30000).astype(np.int16)
+    for order in (1, -1):
+        labels, gaps = label[::order, ::order], far[::order, ::order]
+        for j in range(labels.shape[0]):
+            for i in range(labels.shape[1]):
+                if gaps[j, i]:
+                    if j and gaps[j - 1, i] + 1 < gaps[j, i]:
+                        gaps[j, i], labels[j, i] = gaps[j - 1, i] + 1, labels[j - 1, i]
+                    if i and gaps[j, i - 1] + 1 < gaps[j, i]:
+                        gaps[j, i], labels[j, i] = gaps[j, i - 1] + 1, labels[j, i - 1]
 
 
 @numba.njit(cache=True, nogil=True)
@@ -47,21 +75,21 @@ def _split(
 ) -> tuple[np.ndarray, np.ndarray]:
     which = np.zeros((sea.shape[0], sea.shape[1], span * span), np.uint8)
     number = np.ones((counts[1], counts[0]), np.int32)
-    queue = np.empty((sea.size, 2), np.int32)
+    runs, parent = np.empty((sea.size, 4), np.int32), np.empty(sea.size, np.int32)
     for node_y in range(counts[1]):
         for node_x in range(counts[0]):
             y0, x0 = (node_y - span // 2) * size[1] - low[1], (node_x - span // 2) * size[0] - low[0]
             top, left = max(y0, 0), max(x0, 0)
             window = sea[top : max(y0 + span * size[1], 0), left : max(x0 + span * size[0], 0)]
-            if window.all() or not window.any():
-                continue
             label = np.empty(window.shape, np.uint8)
-            number[node_y, node_x] = _label(window, label, queue)
+            number[node_y, node_x] = max(_label(window, label, runs, parent), 1)
             if number[node_y, node_x] > 1:
+                _fill(label)
+                corner = span - 1 - (np.arange(left, left + window.shape[1]) - x0) // size[0]
                 for j in range(top, top + window.shape[0]):
-                    row = (span - 1 - (j - y0) // size[1]) * span + span - 1
+                    row = (span - 1 - (j - y0) // size[1]) * span
                     for i in range(left, left + window.shape[1]):
-                        which[j, i, row - (i - x0) // size[0]] = label[j - top, i - left] - 1
+                        which[j, i, row + corner[i - left]] = label[j - top, i - left] - 1
     return which, number.ravel()
 
 

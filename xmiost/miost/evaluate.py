@@ -14,11 +14,11 @@ from .sites import Sites
 from .term import aligned
 
 Layers = list[tuple[Basis, np.ndarray]]
-PLACES, TIMES = 16384, 96  # evaluated at once, to bound memory
+PLACES, TIMES = 8192, 96  # evaluated at once, to bound memory
 
 
 def _at_times(basis: Basis, eta: np.ndarray, days: np.ndarray) -> np.ndarray:
-    """Coefficients on (node, time[, lane]) with the time windows, and the carriers' advance, folded in."""
+    """Coefficients on (node[, lane], time) with the time windows, and the carriers' advance, folded in."""
     ticks, during = basis.in_time(days)
     step, window = basis.time_window(np.where(during, ticks, ticks[during][0]))
     low, high = step.min(), step.max() + 4
@@ -26,17 +26,16 @@ def _at_times(basis: Basis, eta: np.ndarray, days: np.ndarray) -> np.ndarray:
     np.put_along_axis(mix, step[:, None] - low + np.arange(4), window * during[:, None], axis=1)
     if basis.layer.waves is None:
         return eta[:, low:high] @ mix.T
-    now = np.matmul(mix, eta[:, low:high], out=aligned((len(eta), days.size, 16)))
+    now = aligned((len(eta), 16, days.size))
+    np.matmul(eta[:, low:high].transpose(0, 2, 1).reshape(-1, high - low), mix.T, out=now.reshape(-1, days.size))
     if (omega := np.asarray(basis.layer.waves)[:, 2]).any():
-        turn = cos_sin(np.outer(days - basis.epoch, omega) / (2 * np.pi))
-        swapped = np.roll(now, 8, axis=2) * np.hstack([-turn[:, 8:], turn[:, 8:]])
-        now *= np.hstack([turn[:, :8], turn[:, :8]])
-        now += swapped
+        cos, sin = np.split(np.ascontiguousarray(cos_sin(np.outer(days - basis.epoch, omega) / (2 * np.pi)).T), 2)
+        now[:, :8], now[:, 8:] = now[:, :8] * cos - now[:, 8:] * sin, now[:, 8:] * cos + now[:, :8] * sin
     return now
 
 
 def _add_layer(basis: Basis, eta: np.ndarray, sites: Sites, days: np.ndarray, out: np.ndarray) -> None:
-    """Add a layer's value, and slopes if `out` has room, on (quantity, place, time)."""
+    """Add a layer's value and its slopes to `out`, on (3, place, time)."""
     from scipy.sparse import csr_array
 
     x, y, inside = basis.in_space(sites)
@@ -46,21 +45,16 @@ def _add_layer(basis: Basis, eta: np.ndarray, sites: Sites, days: np.ndarray, ou
     nodes = basis.nodes(x, y)
     used = np.bincount(nodes.ravel(), minlength=len(eta)) > 0
     nodes, eta = (np.cumsum(used) - 1).astype(np.int32)[nodes], eta[used]
-    windows = [
-        basis.window(x, y, toward) * inside[:, None] for toward in (None, np.array(1 + 0j), np.array(1j))[: len(out)]
-    ]
+    windows = [basis.window(x, y, toward) * inside[:, None] for toward in (None, np.array(1 + 0j), np.array(1j))]
     if basis.layer.waves is not None:
-        windows = windows if len(out) == 3 else windows * 3
         kernels.waves_grid(nodes, *windows, basis.carrier(sites), basis.wavenumbers(), _at_times(basis, eta, days), out)
         return
-    pointers = np.arange(len(sites) + 1, dtype=np.int32) * nodes.shape[1]
-    spread = [csr_array((window.ravel(), nodes.ravel(), pointers), shape=(len(sites), len(eta))) for window in windows]
     if basis.layer.is_bumps:
-        now = _at_times(basis, eta, days)
-        for target, matrix in zip(out, spread, strict=True):
-            target += matrix @ now
+        kernels.bumps_grid(nodes, *windows, _at_times(basis, eta, days), out)
         return
-    amplitude = spread[0] @ (eta[:, :, :8].sum(axis=2) + 1j * eta[:, :, 8:].sum(axis=2))
+    pointers = np.arange(len(sites) + 1, dtype=np.int32) * nodes.shape[1]
+    spread = csr_array((windows[0].ravel(), nodes.ravel(), pointers), shape=(len(sites), len(eta)))
+    amplitude = spread @ (eta[:, :, :8].sum(axis=2) + 1j * eta[:, :, 8:].sum(axis=2))
     ticks, during = basis.in_time(days)
     step, window = basis.time_window(ticks[during])
     for shift in range(4):
@@ -76,14 +70,14 @@ def at_sites(layers: Layers, sites: Sites) -> np.ndarray:
     """G eta, for sites that each have their own time and azimuth."""
 
     def work(start: int) -> np.ndarray:
-        part = sites[start : start + 4 * PLACES]
+        part = sites[start : start + 8 * PLACES]
         values = np.zeros((1, len(part)), np.float32)
         for basis, eta in layers:
             for term in basis.terms(part):
                 apply(term, eta.shape[1], np.ascontiguousarray(eta).reshape(1, -1), 0, values)
         return values[0]
 
-    return np.concatenate(threads.each(work, range(0, len(sites), 4 * PLACES)))
+    return np.concatenate(threads.each(work, range(0, len(sites), 8 * PLACES)))
 
 
 @dataclass(frozen=True)
@@ -106,14 +100,16 @@ class Sampler:
             )
         sites = Sites.on(basis.plane, self.lon, self.lat, basis.epoch)
         result = np.zeros((3 if currents else 1, self.days.size, len(sites)), np.float32)
-        size = min(PLACES, -(-len(sites) // threads.count()))
+        size = -(-len(sites) // (threads.count() * -(-len(sites) // (threads.count() * PLACES))))
 
         def work(corner: tuple[int, int]) -> None:
             places, times = slice(corner[0], corner[0] + size), slice(corner[1], corner[1] + TIMES)
             part, days = sites[places], self.days[times]
-            out = np.zeros((len(result), len(part), days.size), np.float32)
+            padded = np.resize(days, -(-days.size // 32) * 32)
+            out = aligned((3, len(part), padded.size))
             for basis, eta in layers:
-                _add_layer(basis, eta, part, days, out)
+                _add_layer(basis, eta, part, padded, out)
+            out = out[:, :, : days.size]
             if basis.layer.has_height:
                 result[0, times, places] = out[0].T
             if currents:

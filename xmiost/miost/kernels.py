@@ -109,24 +109,52 @@ def bumps_adjoint(
 
 @kernel
 def waves_grid(nodes: A, window: A, along_x: A, along_y: A, carrier: A, lanes: A, eta: A, out: A) -> None:
-    """Add a layer's value and its slopes in x and y to out[:, place, time], from eta[node, time, lane]."""
-    steps = eta.shape[1]
+    """Add a layer's value and its slopes in x and y to out[:, place, time], from eta[node, lane, time].
+
+    The vectors run along time, whose length is a multiple of 32, so that no lanes need adding up.
+    """
+    width, plane, row = eta.shape[2] // 16, out[0].size // 16, np.empty(192, np.float32)
     for p in range(nodes.shape[0]):
         wave = load(carrier, p)
         wave_x, wave_y = times(swap(wave), load(lanes, 0)), times(swap(wave), load(lanes, 1))
-        w0, w1, w2, w3 = window[p, 0], window[p, 1], window[p, 2], window[p, 3]
-        x0, x1, x2, x3 = along_x[p, 0], along_x[p, 1], along_x[p, 2], along_x[p, 3]
-        y0, y1, y2, y3 = along_y[p, 0], along_y[p, 1], along_y[p, 2], along_y[p, 3]
-        n0, n1, n2, n3 = nodes[p, 0] * steps, nodes[p, 1] * steps, nodes[p, 2] * steps, nodes[p, 3] * steps
-        for t in range(steps):
-            a, b, c, d = load(eta, n0 + t), load(eta, n1 + t), load(eta, n2 + t), load(eta, n3 + t)
-            mixed = fma(w3, d, fma(w2, c, fma(w1, b, times(w0, a))))
-            out[0, p, t] += total(times(mixed, wave))
-            if out.shape[0] == 3:
-                slope_x = fma(x3, d, fma(x2, c, fma(x1, b, times(x0, a))))
-                slope_y = fma(y3, d, fma(y2, c, fma(y1, b, times(y0, a))))
-                out[1, p, t] += total(fma(slope_x, wave, times(mixed, wave_x)))
-                out[2, p, t] += total(fma(slope_y, wave, times(mixed, wave_y)))
+        for corner in range(4):
+            store(row, corner, times(window[p, corner], wave))
+            store(row, 4 + corner, fma(along_x[p, corner], wave, times(window[p, corner], wave_x)))
+            store(row, 8 + corner, fma(along_y[p, corner], wave, times(window[p, corner], wave_y)))
+        for block in range(0, width, 2):
+            h = p * width + block
+            x, y = h + plane, h + 2 * plane
+            h0, h1, x0, x1 = load(out, h), load(out, h + 1), load(out, x), load(out, x + 1)
+            y0, y1 = load(out, y), load(out, y + 1)
+            for corner in range(4):
+                at = nodes[p, corner] * 16 * width + block
+                for lane in range(16):
+                    a, b, n = load(eta, at + lane * width), load(eta, at + lane * width + 1), 16 * corner + lane
+                    h0, h1 = fma(row[U(n)], a, h0), fma(row[U(n)], b, h1)
+                    x0, x1 = fma(row[U(n + 64)], a, x0), fma(row[U(n + 64)], b, x1)
+                    y0, y1 = fma(row[U(n + 128)], a, y0), fma(row[U(n + 128)], b, y1)
+            store(out, h, h0)
+            store(out, h + 1, h1)
+            store(out, x, x0)
+            store(out, x + 1, x1)
+            store(out, y, y0)
+            store(out, y + 1, y1)
+
+
+@kernel
+def bumps_grid(nodes: A, window: A, along_x: A, along_y: A, eta: A, out: A) -> None:
+    """As `waves_grid`, from eta[node, time]."""
+    width, plane = eta.shape[1] // 16, out[0].size // 16
+    for p in range(nodes.shape[0]):
+        for block in range(width):
+            at = p * width + block
+            h, x, y = load(out, at), load(out, at + plane), load(out, at + 2 * plane)
+            for corner in range(16):
+                a = load(eta, nodes[p, corner] * width + block)
+                h, x, y = fma(window[p, corner], a, h), fma(along_x[p, corner], a, x), fma(along_y[p, corner], a, y)
+            store(out, at, h)
+            store(out, at + plane, x)
+            store(out, at + 2 * plane, y)
 
 
 @kernel

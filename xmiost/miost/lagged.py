@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import threads
+
 LAGS = 20  # days
 REACH = 4  # cells
 
@@ -26,18 +28,19 @@ class Lagged:
             fft.next_fast_len(int(i.max()) + 2 + 2 * pad, True)
             for i, pad in zip(index, (LAGS // 2, REACH, REACH), strict=True)
         ]
+        shape[0] = max(shape[0], 2 * LAGS)
         flat = np.ravel_multi_index(index, shape)
-        count, first, second = (
-            fft.rfftn(np.bincount(flat, weights, int(np.prod(shape))).astype(np.float32).reshape(shape))
-            for weights in (None, values, values**2)
-        )
-        near = np.arange(-REACH, REACH + 1)
 
-        def correlate(spectrum: np.ndarray) -> np.ndarray:
-            in_time = fft.ifft(spectrum.real, axis=0)[: LAGS + 1]
+        def spectrum(weights: np.ndarray | None) -> np.ndarray:
+            return fft.rfftn(np.bincount(flat, weights, int(np.prod(shape))).astype(np.float32).reshape(shape))
+
+        (count, first, second), near = threads.each(spectrum, (None, values, values**2)), np.arange(-REACH, REACH + 1)
+
+        def correlate(pair: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+            in_time = fft.rfft((pair[0] * pair[1].conj()).real, axis=0, norm="forward")[: LAGS + 1].conj()
             return fft.irfft(fft.ifft(in_time, axis=1)[:, near], shape[2])[:, :, near].astype(float)
 
-        return cls(cell, *(correlate(a * b.conj()) for a, b in ((count, count), (first, first), (second, count))))
+        return cls(cell, *threads.each(correlate, ((count, count), (first, first), (second, count))))
 
     def motion(self, guess: float) -> tuple[float, np.ndarray] | None:
         """The e-folding time in days and the drift in km/day, of a Gaussian fitted to the correlation's ridge."""
@@ -64,8 +67,19 @@ class Lagged:
             focus = np.exp(-0.5 * (t / np.exp(start[2])) ** 2 - 0.25 * (x**2 + y**2) / np.exp(2 * start[1]))
         return (float(np.exp(start[2])), start[3:5] * self.cell) if start[0] > -2 else None
 
-    def variogram(self, first: int, last: int) -> float:
-        """Half the mean squared difference at one place, over lags of `first` to `last` days; NaN if too few."""
-        here = (slice(first, last + 1), REACH, REACH)
-        pairs = self.pairs[here].sum()
-        return float((self.energy[here] - self.product[here]).sum() / pairs) if pairs > 200 else np.nan
+
+def excess_variogram(days: np.ndarray, x: np.ndarray, y: np.ndarray, values: np.ndarray, cell: float) -> float:
+    """Half the mean squared difference within a cell at lags of 2 to 4 days, less that on the same day; NaN if too few."""
+    day, row, column = (((v - v.min()) / size).astype(int) for v, size in ((days, 1.0), (y, cell), (x, cell)))
+    keys, which = np.unique((row * (column.max() + 1) + column) * (day.max() + 5) + day, return_inverse=True)
+    count, first, second = (np.bincount(which, weights) for weights in (None, values, values**2))
+
+    def variogram(*lags: int) -> float:
+        pairs = [np.intersect1d(keys + lag, keys, True, True)[1:] for lag in lags]
+        a, b = np.concatenate(pairs, axis=1)
+        total = count[a] @ count[b]
+        return (
+            ((second[a] @ count[b] + second[b] @ count[a]) / 2 - first[a] @ first[b]) / total if total > 200 else np.nan
+        )
+
+    return variogram(2, 3, 4) - variogram(0)

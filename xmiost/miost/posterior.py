@@ -11,6 +11,7 @@ from .spectrum import WAVELENGTHS
 
 BLOCK = 8  # right-hand sides that share a pass over the operator; more would not stay in cache
 LOOSER = 4  # samples stop this much sooner than the solution, which moves their spread by a few percent
+FOLDS = 3
 STRETCH = 60.0  # km of withheld track averaged, so that its noise does not drown the map's error
 
 
@@ -26,29 +27,30 @@ def _draw(
 def calibration(
     problem: Problem, system: System, operator: Operator, trust: np.ndarray, random: np.random.Generator
 ) -> float:
-    """The actual error over the one that the prior predicts, on a withheld fifth of the passes.
+    """The actual error over the one that the prior predicts, on sixths of the passes withheld in turn.
 
     The prior is made to map well, not to be believed: by itself it is off by up to a factor of two.
     """
-    on_track = np.isfinite(problem.passes.spacing)[system.first]
-    withheld = on_track & (random.random(system.track.max() + 1) < 0.2)[system.track]
-    scored = withheld & problem.central()[system.first] & (trust > 0.5)
+    fold = np.where(
+        np.isfinite(problem.passes.spacing)[system.first],
+        random.integers(0, 6, system.track.max() + 1)[system.track],
+        FOLDS,
+    )
+    scored = (fold < FOLDS) & problem.central()[system.first] & (trust > 0.5)
     if (passes := np.unique(system.track[scored]).size) < 5:
         return 1.0
     weights, options = trust / system.variances, problem.options
-    _, exact, noisy = _draw(system, operator, weights, random, 3)
-    eta = solve(
-        operator, np.vstack([system.rows.value, noisy]), weights * ~withheld, options.tolerance, options.max_iterations
-    ).eta
-    errors = (operator.download(operator.forward(operator.upload(eta))) - np.vstack([system.rows.value, exact]))[
-        :, scored
-    ]
+    _, exact, noisy = _draw(system, operator, weights, random, FOLDS)
+    observed, kept = np.tile(system.rows.value, (FOLDS, 1)), np.tile(fold != np.arange(FOLDS)[:, None], (2, 1))
+    eta = solve(operator, np.vstack([observed, noisy]), weights * kept, options.tolerance, options.max_iterations).eta
+    misfit = operator.download(operator.forward(operator.upload(eta))) - np.vstack([observed, exact])
+    errors = misfit.reshape(2, FOLDS, -1)[:, fold[scored], scored]
     stretch = np.unique(problem.passes.bins(STRETCH)[system.first][scored], return_inverse=True)[1]
     noise = next(c for c in system.components if isinstance(c, Noise)).variances(problem.rows, np.zeros(1))
     white = (group_mean(system.group, noise) / np.bincount(system.group))[scored]
     size, squares = np.bincount(stretch), np.array([group_mean(stretch, error) ** 2 for error in errors])
     ratio = np.average(squares[0] - group_mean(stretch, white) / size, weights=size) / np.average(
-        squares[1:].mean(axis=0), weights=size
+        squares[1], weights=size
     )
     return float(np.clip(ratio, 0.2, 9) ** (0.5 * passes / (passes + 3)))
 

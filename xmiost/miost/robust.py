@@ -25,7 +25,9 @@ def _misfits(system: System, operator: Operator, eta: np.ndarray) -> tuple[np.nd
     for group in (heights, ~heights):
         misfit[group] /= max(spread(misfit[group]), 1.0)
     level = np.abs(group_mean(system.track, from_map, np.where(misfit > THRESHOLD, 1e-3, 1)))[system.track]
-    return misfit, np.where(heights & (np.bincount(system.track)[system.track] >= 5), level, np.nan)
+    size = np.bincount(system.track)[system.track]
+    # The mean of a short pass is noisier, and is discounted.
+    return misfit, np.where(heights & (size >= 5), level * np.sqrt(np.minimum(size / 25, 1)), np.nan)
 
 
 def _bad_passes(system: System, level: np.ndarray, trust: np.ndarray, acquitted: np.ndarray) -> np.ndarray:
@@ -62,8 +64,16 @@ def reweighted(system: System, operator: Operator, suspect: np.ndarray, options:
         misfit, level = _misfits(system, operator, outcome.eta)
         # Beyond the threshold the weight falls so fast that a wilder value pulls less.
         revised = np.maximum((THRESHOLD / np.maximum(misfit, THRESHOLD)) ** 4, LEAST)
-        revised[_bad_passes(system, level, trust, acquitted)] = LEAST
-        if (np.abs(revised - trust) < 0.7).all():
+        bad = _bad_passes(system, level, trust, acquitted)
+        revised[bad] = LEAST
+        change = np.abs(revised - trust)
+        # A few points near the threshold move the map by less than the tolerance, and are not worth a solve.
+        if (
+            (change * misfit**2).max() < 4 * THRESHOLD**2
+            and change.sum() < 1e-3 * change.size
+            and not change[bad].any()
+        ):
+            trust = np.maximum(trust, revised)
             break
         trust = revised
     return Outcome(outcome.eta, iterations, outcome.residual), trust

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import threads
 from .operator import Bands, Operator
 
 # Elements overlap, so the diagonal overstates what the data tell of each. This power of it halves the iterations.
@@ -19,25 +20,27 @@ class Outcome:
 
 def factorise(operator: Operator, weights: np.ndarray) -> Bands:
     """The preconditioner is Q^-1 plus the diagonal of G' R^-1 G, factorised along time."""
-    variance, rho = np.zeros((2, 1, operator.size), np.float32)
-    for index, block in enumerate(operator.blocks):
-        operator.part(variance, index)[:] = block.deviation.ravel() ** 2
-        operator.part(rho, index)[:] = block.persistence
-    alive = variance > 1e-30
-    base = alive / np.where(alive, variance * (1 - rho**2), 1)
-    precision, coupling = base * (1 + rho**2), -base * rho
-    for diagonal, link, ends in operator.series(precision, coupling, base):
-        diagonal[:, :, [0, -1]], link[:, :, 0] = ends[:, :, [0, -1]], 0
-    data = operator.diagonal(weights) * variance
-    pivot, lower = (
-        np.where(alive, precision + ((1 + data) ** TEMPER - 1) / np.where(alive, variance, 1), np.inf),
-        np.zeros_like(base),
-    )
-    for diagonal, link, factor in operator.series(pivot, coupling, lower):
-        for step in range(1, diagonal.shape[2]):
-            factor[:, :, step] = -link[:, :, step] / diagonal[:, :, step - 1]
-            diagonal[:, :, step] += link[:, :, step] * factor[:, :, step]
-    return Bands(*(operator.upload(band[0]) for band in (precision, coupling, lower, 1 / pivot)))
+    data, bands = operator.diagonal(weights)[None], np.zeros((4, operator.size), np.float32)
+
+    def fill(index: int) -> None:
+        variance, rho = operator.blocks[index].deviation ** 2, operator.blocks[index].persistence
+        precision, coupling, lower, inverse = (band.reshape(variance.shape) for band in operator.part(bands, index))
+        prior = (variance > 1e-30) / np.maximum(variance, 1e-30)
+        precision[:] = prior * ((1 + rho**2) / (1 - rho**2))
+        if rho and variance.size:
+            precision[:, [0, -1]], coupling[:, 1:] = (
+                prior[:, [0, -1]] / (1 - rho**2),
+                prior[:, 1:] * (-rho / (1 - rho**2)),
+            )
+        pivot = precision + ((1 + operator.part(data, index).reshape(variance.shape) * variance) ** TEMPER - 1) * prior
+        pivot[prior == 0] = np.inf
+        for step in range(1, variance.shape[1] if rho else 0):
+            lower[:, step] = -coupling[:, step] / pivot[:, step - 1]
+            pivot[:, step] += coupling[:, step] * lower[:, step]
+        inverse[:] = 1 / pivot
+
+    threads.each(fill, range(len(operator.blocks)))
+    return Bands(*map(operator.upload, bands))
 
 
 def solve(

@@ -13,7 +13,7 @@ from ..earth.sphere import Plane
 from ..io.schema import Kind
 from ..prepare.passes import Passes
 from ..prepare.rows import Rows
-from .lagged import Lagged
+from .lagged import Lagged, excess_variogram
 from .sites import Sites
 from .spectrum import SWATH_NOISE, USUAL_NOISE, WAVELENGTHS, Spectrum, default_shape, fit_spectrum
 
@@ -102,9 +102,10 @@ class Survey:
     @cached_property
     def white(self) -> float:
         """The typical variance of the noise at 1 Hz."""
-        return (
-            float(np.mean(list(self.spectrum.noise.values()))) if self.spectrum else min(0.03**2, self.height_variance)
+        white = (
+            np.mean(list(self.spectrum.noise.values())) if self.spectrum else min(USUAL_NOISE**2, self.height_variance)
         )
+        return float(white if self.has(Kind.NADIR, Kind.LEAD) else min(white, SWATH_NOISE**2))
 
     @cached_property
     def _tracks(self) -> np.ndarray:
@@ -140,23 +141,19 @@ class Survey:
         doubt = 0.05 * count.ravel()[flat].mean()  # where data are few, lean on the tile's mean
         return Relief(self.plane, origin, cell, (energy + doubt) / (count + doubt))
 
-    def _lagged(self, values: np.ndarray) -> Lagged:
-        sites = self.sites[self._tracks]
-        return Lagged.of(
-            sites.days,
-            sites.x,
-            sites.y,
-            values,
-            max(self.peak / 8, np.sqrt(np.ptp(sites.x) * np.ptp(sites.y)) / 120, 10),
-        )
+    @cached_property
+    def _cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """Times and places of the tracks, and the size of the cells in which passes are compared."""
+        x, y = self.sites.x[self._tracks], self.sites.y[self._tracks]
+        return self.sites.days[self._tracks], x, y, max(self.peak / 8, np.sqrt(np.ptp(x) * np.ptp(y)) / 120, 10)
 
     @cached_property
     def motion(self) -> tuple[float, np.ndarray]:
         """The eddies' e-folding time in days, following them; and their drift in m/s."""
         guess, found = float(decorrelation_time(self.latitude)), None
         if self.spectrum is not None and self._tracks.size:
-            level = self.relief.at(self.sites.x[self._tracks], self.sites.y[self._tracks])
-            found = self._lagged(self._eddies / level**0.25).motion(guess)
+            days, x, y, cell = self._cells
+            found = Lagged.of(days, x, y, self._eddies / self.relief.at(x, y) ** 0.25, cell).motion(guess)
         return (0.7 * guess, np.zeros(2)) if found is None else (found[0], found[1] / KM_PER_DAY)
 
     @cached_property
@@ -171,10 +168,12 @@ class Survey:
         """What changes within days, beyond what noise and eddies explain: storms, tides, waves and orbit errors."""
         excess: Any = np.nan
         if self.spectrum is not None and self._tracks.size:
-            lagged = self._lagged(self.rows.value[self._tracks] - self.rows.value[self._tracks].mean())
+            days, x, y, cell = self._cells
             time, drift = self.motion
             change = (3 / time) ** 2 + (3 * KM_PER_DAY * np.hypot(*drift) * np.pi / self.peak) ** 2
-            excess = lagged.variogram(2, 4) - lagged.variogram(0, 0) + self.bands.sum() * np.expm1(-change)
+            excess = excess_variogram(
+                days, x, y, self.rows.value[self._tracks].astype(float), cell
+            ) + self.bands.sum() * np.expm1(-change)
         if np.isnan(excess):
             return min(0.02**2, 0.3 * self.large_variance)
         return float(np.clip(excess, 0.01 * self.large_variance, self.large_variance))

@@ -38,8 +38,12 @@ def weights(name: str, span: int, fraction: np.ndarray, derivative: bool = False
     return (slope if derivative else value)(name, s) * (1 / _norm(name, span))
 
 
+@cache
+def _autocorrelation(name: str) -> np.ndarray:
+    window = value(name, np.linspace(-1, 1, 201))
+    return np.correlate(window, window, "full")[200:] / (window @ window)
+
+
 def autocorrelation(name: str, lag: np.ndarray) -> np.ndarray:
     """The correlation that a window gives two points `lag` half-widths apart, averaged over the lattice."""
-    s = np.linspace(-1, 1, 201)
-    full = np.correlate(value(name, s), value(name, s), "full")[s.size - 1 :]
-    return np.interp(np.abs(lag), s + 1, full / full[0], right=0.0)
+    return np.interp(np.abs(lag), np.arange(201) / 100, _autocorrelation(name), right=0.0)

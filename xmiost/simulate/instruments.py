@@ -38,10 +38,14 @@ def swath(grid: Any, *, orbit: str | Orbit = "swot", spacing: float = 10.0, sea_
     return by_time(window.points(days[:, None], lon, lat, name, Kind.SWATH, sea_only, cross_track_distance=across))
 
 
-def doppler(grid: Any, *, orbit: str | Orbit = "skim", sea_only: bool = True) -> xr.Dataset:
-    """The footprints and azimuths of a SKIM-like radar: rotating beams at 6 and 12 degrees, in a swath of 270 km."""
+def doppler(grid: Any, *, orbit: str | Orbit = "skim", interval: float = 0.25, sea_only: bool = True) -> xr.Dataset:
+    """The footprints and azimuths of a SKIM-like radar: rotating beams at 6 and 12 degrees, in a swath of 270 km.
+
+    Each of its seven beams measures every `interval` seconds.
+    """
+    positive("interval", interval)
     window, (name, path) = Window.of(grid), orbit_of(orbit)
-    days, reach = window.overflights(path, 0.2, 1.5), np.array([135.0, 135, 135, 135, 135, 67, 67])
+    days, reach = window.overflights(path, interval, 1.5), np.array([135.0, 135, 135, 135, 135, 67, 67])
     angle = 2 * np.pi * (days[:, None] * DAY / 10.6 + np.array([0, 0.2, 0.4, 0.6, 0.8, 0.1, 0.6]))
     lon, lat, azimuth = _beside(path, days, reach * np.cos(angle), reach * np.sin(angle))
     return by_time(window.points(days[:, None], lon, lat, name, Kind.TOTAL_CURRENT, sea_only, azimuth=azimuth))

@@ -81,7 +81,8 @@ def slab_layer(grid: Any, *, stress: float = 0.1, depth: float = 30.0, damping: 
     """Blow random storms over a slab mixed layer, and return its Ekman and inertial currents as an ocean.
 
     The model is dU/dt + (i f + 1 / damping) U = tau / (rho depth), hourly at half a degree, over the box and
-    period of `grid`. Weather is 600 km wide and passes eastward at 8 m/s.
+    period of `grid`. Weather is 600 km wide: most of it lasts days, and a fifth of its variance is in fronts
+    that pass eastward at 8 m/s and last hours.
 
     Parameters
     ----------
@@ -99,7 +100,11 @@ def slab_layer(grid: Any, *, stress: float = 0.1, depth: float = 30.0, damping: 
     )
     lon, lat = (values.ravel() for values in np.meshgrid(lons, lats))
     drift = 8 / max(np.cos(np.radians(lats.mean())), 0.3)
-    winds = [GaussianEddies(stress, 600.0, 1.0, drift, 200, 2 * seed + part + 1000) for part in (0, 1)]
+    winds = [
+        GaussianEddies(0.9 * stress, 600.0, 2.0, drift / 4, 100, 4 * seed + part + 1000)
+        + GaussianEddies(0.44 * stress, 600.0, 0.2, drift, 400, 4 * seed + part + 1002)
+        for part in (0, 1)
+    ]
     rate, days = (
         1j * coriolis(lat) + 1 / (damping * DAY),
         np.arange(np.floor(box.first - 3 * damping) * 24, box.last * 24 + 2) / 24,

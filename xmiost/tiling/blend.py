@@ -71,13 +71,15 @@ class Blender:
         self.weight = np.zeros(flat, np.float32)
 
     def add(self, share: Share, fields: Fields) -> None:
-        for step, (time, time_weight) in enumerate(zip(share.times, share.time_weight, strict=True)):
-            now = {name: values[..., step, :] for name, values in fields.items() if name in self.total}
-            known = np.isfinite(next(iter(now.values()))).reshape(-1, share.places.size)[0]
-            where, weight = share.places[known], time_weight * share.weight[known]
-            self.weight[time, where] += weight
-            for name, values in now.items():
-                self.total[name][..., time, where] += weight * values[..., known]
+        first = fields[next(iter(self.total))]
+        known = np.isfinite(first[(0,) * (first.ndim - 2)])
+        weight = np.outer(share.time_weight, share.weight) * known
+        index = (share.times[:, None] * self.weight.shape[1] + share.places).ravel()
+        np.add.at(self.weight.reshape(-1), index, weight.ravel())
+        for name, total in self.total.items():
+            values = weight * (fields[name] if known.all() else np.where(known, fields[name], 0))
+            for whole, part in zip(total.reshape(-1, self.weight.size), values.reshape(-1, index.size), strict=True):
+                np.add.at(whole, index, part.astype(np.float32, copy=False))
 
     def result(self) -> Fields:
         self.weight[self.weight == 0] = np.nan
