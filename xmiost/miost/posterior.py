@@ -48,11 +48,12 @@ def calibration(
     stretch = np.unique(problem.passes.bins(STRETCH)[system.first][scored], return_inverse=True)[1]
     noise = next(c for c in system.components if isinstance(c, Noise)).variances(problem.rows, np.zeros(1))
     white = (group_mean(system.group, noise) / np.bincount(system.group))[scored]
-    size, squares = np.bincount(stretch), np.array([group_mean(stretch, error) ** 2 for error in errors])
-    ratio = np.average(squares[0] - group_mean(stretch, white) / size, weights=size) / np.average(
-        squares[1], weights=size
-    )
-    return float(np.clip(ratio, 0.2, 9) ** (0.5 * passes / (passes + 3)))
+    size, (actual, predicted) = np.bincount(stretch), (group_mean(stretch, error) for error in errors)
+    jitter = np.sqrt(group_mean(stretch, white) / size) * random.standard_normal((8, size.size))
+    # Mean absolute values are matched, as mean squares would hang on the few largest errors.
+    scales = np.geomspace(0.4, 3, 25)
+    expected = np.maximum.accumulate([np.abs(scale * predicted + jitter).mean(axis=0) @ size for scale in scales])
+    return float(np.interp(np.abs(actual) @ size, expected, scales) ** (passes / (passes + 2)))
 
 
 def sample_errors(
