@@ -76,7 +76,8 @@ def judge(folder):
     maps = xmiost.open_maps(folder / "maps", lazy=True)
     withheld = simulate.sample(OCEAN, simulate.tracks("al", box("2019-01-01", "2019-01-30")), noise=0.03, seed=102)
     print(
-        f"rmse against the withheld altimeter, its 3 cm of noise included: {100 * maps.altimetry.score(withheld).rmse:.2f} cm"
+        f"rmse against the withheld altimeter, its 3 cm of noise included: "
+        f"{100 * maps.altimetry.score(withheld).rmse:.2f} cm"
     )
     boxes = maps.spectral.effective_resolution(withheld, box=True)
     by_latitude = boxes.resolution.median("longitude")

@@ -11,8 +11,19 @@ from xmiost import simulate
 
 ROOT = Path(xmiost.__file__).parent
 # Each part may import only from the levels before its own.
-LEVELS = ["earth errors threads _version settings", "limits", "io", "mean", "prepare", "tiling diagnostics", "mapping plot simulate",
-          "miost duacs", "run accessors experiments demo", "cli", "__init__ __main__"]  # fmt: skip
+LEVELS = [
+    "earth errors threads _version settings",
+    "limits",
+    "io",
+    "mean",
+    "prepare",
+    "tiling diagnostics",
+    "mapping plot simulate",
+    "miost duacs",
+    "run accessors experiments demo",
+    "cli",
+    "__init__ __main__",
+]
 RANK = {name: rank for rank, names in enumerate(LEVELS) for name in names.split()}
 
 
@@ -29,7 +40,8 @@ def test_imports_point_one_way():
 
 
 def test_importing_leaves_the_slow_libraries_for_later():
-    code = "import sys, xmiost; print([name for name in ('numba', 'intake', 'xrft', 'matplotlib', 'scipy.signal', 'sparse') if name in sys.modules])"
+    slow = ("numba", "intake", "xrft", "matplotlib", "scipy.signal", "sparse")
+    code = f"import sys, xmiost; print([name for name in {slow} if name in sys.modules])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
 
 

@@ -117,7 +117,7 @@ def test_a_killed_run_resumes(job, threaded, monkeypatch, capsys):
     (2 * xr.load_dataset(path)[["sla_unfiltered"]]).merge(xr.load_dataset(path)[["longitude", "latitude"]]).to_netcdf(
         path
     )
-    assert run(job, "--workers", 1) == 2 and f"{path} has changed" in capsys.readouterr().err
+    assert run(job, "--workers", 1) == 2 and f"{path.name} has changed" in capsys.readouterr().err
     path.write_bytes(content)
 
     from xmiost.run import tasks
@@ -167,9 +167,13 @@ def test_a_product_of_unknown_origin_is_not_replaced(job, capsys):
 
 @pytest.mark.parametrize(
     "content",
-    [SETTINGS.encode("utf-8-sig"), SETTINGS.replace("\n", "\r\n").encode("utf-16"), f"My run\n\n{SETTINGS}".encode(),
-     SETTINGS.replace("[grid]", "[Grid]").replace("step = 0.5", "STEP = 0,5").encode()],
-)  # fmt: skip
+    [
+        SETTINGS.encode("utf-8-sig"),
+        SETTINGS.replace("\n", "\r\n").encode("utf-16"),
+        f"My run\n\n{SETTINGS}".encode(),
+        SETTINGS.replace("[grid]", "[Grid]").replace("step = 0.5", "STEP = 0,5").encode(),
+    ],
+)
 def test_settings_as_people_save_them(job, content):
     clean = config.Config.of(config.read(str(job)), "clean")
     job.write_bytes(content)
@@ -178,10 +182,16 @@ def test_settings_as_people_save_them(job, content):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [("step", "stepp", "Did you mean 'step'"), ("[2020-01-05,", '["05/01/2020",', "ambiguous"), ('"l3"', '"l4"', "no data file"),
-     ("size = 280", 'size = "big"', "size must be numeric"), ("output", "version = 9\noutput", "Upgrade"), ("-53, -47", "-53; -47", "line 4"),
-     ("2020-01-05, 2020-01-24", "2023-01-05, 2023-01-06", "no observations")],
-)  # fmt: skip
+    [
+        ("step", "stepp", "Did you mean 'step'"),
+        ("[2020-01-05,", '["05/01/2020",', "ambiguous"),
+        ('"l3"', '"l4"', "no data file"),
+        ("size = 280", 'size = "big"', "size must be numeric"),
+        ("output", "version = 9\noutput", "Upgrade"),
+        ("-53, -47", "-53; -47", "line 4"),
+        ("2020-01-05, 2020-01-24", "2023-01-05, 2023-01-06", "no observations"),
+    ],
+)
 def test_bad_settings(job, old, new, message, capsys):
     job.write_text(SETTINGS.replace(old, new))
     assert run(job, "--workers", 1) == 2 and message in capsys.readouterr().err

@@ -86,6 +86,12 @@ def test_default_components_follow_the_observations(tracks, box, grid, ocean):
     assert rms(alone.ugosa.values - drifting.u.values) < 0.5 * rms(drifting.u)
 
 
+def test_errors_of_heights_sit_beside_velocities(tracks, grid):
+    heights = tracks.assign(error=("obs", np.full(tracks.sizes["obs"], 0.02), {"units": "m"}))
+    radials = points(-50, 38, TIME, radial_velocity=0.1, azimuth=30.0)
+    assert xmiost.combine([heights, radials]).miost.map(grid).observations_used == tracks.sizes["obs"] + TIME.size
+
+
 def test_the_mean_current_is_kept_out_of_the_anomaly(grid):
     mdt = field(-0.1 * np.arange(-8, 8)[:, None], xmiost.make_grid((-60, -40), (30, 45), "2020-01-01", step=1)).sla
     mean = 9.81 * 0.1 / 111195 / (2 * 7.2921e-5 * np.sin(np.radians(38)))

@@ -47,8 +47,11 @@ def smoothed(truth, gain):
 def test_spectra_equal_welch(meridians):
     truth, track = meridians
     wavenumber, expected = signal.welch(truth.sla.values[0].T, 1 / (0.05 * KM), nperseg=100, detrend="linear")
-    for found in (track.spectral.alongtrack(100 * 0.05 * KM), truth.sla.spectral.meridional(100 * 0.05 * KM),
-                  truth.isel(latitude=slice(None, None, -1)).spectral.meridional(100 * 0.05 * KM)):  # fmt: skip
+    for found in (
+        track.spectral.alongtrack(100 * 0.05 * KM),
+        truth.sla.spectral.meridional(100 * 0.05 * KM),
+        truth.isel(latitude=slice(None, None, -1)).spectral.meridional(100 * 0.05 * KM),
+    ):
         np.testing.assert_allclose(found.wavenumber, wavenumber, rtol=1e-6)
         np.testing.assert_allclose(found.psd, expected.mean(axis=0), rtol=1e-5)
     row = truth.isel(latitude=[0])
@@ -278,8 +281,17 @@ def test_eddy_statistics():
         [field(turning.real, grid, "ugosa"), field(turning.imag, grid, "vgosa"), field(0.1 * np.sin(days), grid)]
     )
     found = maps.altimetry.eddy_statistics(box=2, degrees_of_freedom=100).mean()
-    expected = {"variability": 0.1 / 2**0.5, "eke": 0.0125, "ellipse_major": 0.2 / 2**0.5, "ellipse_minor": 0.1 / 2**0.5, "ellipse_angle": 30,
-                "anisotropy": 13 / 7, "anisotropy_limit": 1.39, "anisotropic": 1, "uv": 0.015 * 3**0.5 / 4}  # fmt: skip
+    expected = {
+        "variability": 0.1 / 2**0.5,
+        "eke": 0.0125,
+        "ellipse_major": 0.2 / 2**0.5,
+        "ellipse_minor": 0.1 / 2**0.5,
+        "ellipse_angle": 30,
+        "anisotropy": 13 / 7,
+        "anisotropy_limit": 1.39,
+        "anisotropic": 1,
+        "uv": 0.015 * 3**0.5 / 4,
+    }
     assert {name: float(found[name]) for name in expected} == pytest.approx(expected, rel=2e-3)
     assert maps.altimetry.eddy_statistics().anisotropic.all()
     seasonal = np.sqrt(2 * (0.02 + 0.01 * np.cos(2 * np.pi * (days - 100) / 365.25))) * np.exp(1j * days)

@@ -28,8 +28,18 @@ def test_equals_a_dense_textbook_solve(ocean, gaussian):
     observed = simulate.sample(ocean, simulate.tracks(["j3", "s3a"], box, interval=2), noise=0.02)
     at = points([-50.3, -49.7, -50.1], [37.7, 38.3, 38.0], np.array(["2020-01-09", "2020-01-10", "2020-01-12"]))
     scales = {"lx": 220.0, "ly": 160.0, "lt": 14.0, "cpx": -0.03, "cpy": 0.01}
-    found = observed.duacs.map(at, covariance="gaussian" if gaussian else "arhan", variance=0.01, noise={"j3": 0.02, "s3a": 0.03},
-                               long_wavelength=0.025, large_scale=0, filter=False, thin=False, remove_mean=False, **scales)  # fmt: skip
+    found = observed.duacs.map(
+        at,
+        covariance="gaussian" if gaussian else "arhan",
+        variance=0.01,
+        noise={"j3": 0.02, "s3a": 0.03},
+        long_wavelength=0.025,
+        large_scale=0,
+        filter=False,
+        thin=False,
+        remove_mean=False,
+        **scales,
+    )
 
     def covariance(a, b):
         return 0.01 * arhan(a, b, gaussian=gaussian, **scales)

@@ -1,4 +1,4 @@
-"""The CuPy path: on a stand-in everywhere, against CuPy's own signatures where it is installed, on a device if there is one."""
+"""The CuPy path: on a stand-in, against CuPy's signatures if it is installed, and on a device if there is one."""
 
 import inspect
 

@@ -32,7 +32,8 @@ def test_solution_reports_and_splits(solution, maps, grid, tracks):
 
 def test_resolved_components_reproduce_the_map(solution, maps, tracks, grid, tmp_path):
     solution.components.save(tmp_path / "prior.json")
-    assert (components := xmiost.open_components(tmp_path / "prior.json")) == solution.components
+    components = xmiost.open_components(tmp_path / "prior.json")
+    assert components == solution.components
     np.testing.assert_allclose(tracks.miost.map(grid, components=components).sla, maps.sla, atol=1e-4)
 
 
@@ -77,6 +78,11 @@ def test_curvilinear_grids_and_lists_of_points(solution, grid, maps):
     one = solution.predict(points([-50, 120], 37, "2020-01-15")).sla
     assert one[0] == pytest.approx(float(maps.sla.sel(longitude=-50, latitude=37, time="2020-01-15")), abs=1e-6)
     assert np.isnan(one[1])
+
+
+def test_predictions_line_up_with_their_points(solution, withheld):
+    misfit = solution.predict(withheld).sla - withheld.sla
+    assert misfit.shape == withheld.sla.shape and rms(misfit) < 0.5 * rms(withheld.sla)
 
 
 def test_land_is_masked(ocean):
@@ -131,18 +137,32 @@ def test_bad_input_names_its_cause(method, tracks, grid):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({"lat": (44, 31)}, "reversed"), ({"lon": (19, 2)}, "reversed"), ({"lon": (-50, -60)}, "reversed"), ({"lon": (10, -10)}, "reversed"),
-     ({"time": ("2021-03-01", "2021-01-01")}, "reversed"), ({"lat": (0, 91)}, "pole"), ({"step": 0}, "positive"),
-     ({"step": 1e-4}, "too large"), ({"step": 1e-12}, "too large"), ({"freq": "often"}, "duration"), ({"time": "01/02/2021"}, "ambiguous")],
-)  # fmt: skip
+    [
+        ({"lat": (44, 31)}, "reversed"),
+        ({"lon": (19, 2)}, "reversed"),
+        ({"lon": (-50, -60)}, "reversed"),
+        ({"lon": (10, -10)}, "reversed"),
+        ({"time": ("2021-03-01", "2021-01-01")}, "reversed"),
+        ({"lat": (0, 91)}, "pole"),
+        ({"step": 0}, "positive"),
+        ({"step": 1e-4}, "too large"),
+        ({"step": 1e-12}, "too large"),
+        ({"freq": "often"}, "duration"),
+        ({"time": "01/02/2021"}, "ambiguous"),
+    ],
+)
 def test_bad_grids(arguments, message):
     with pytest.raises(InputError, match=message):
         xmiost.make_grid(**{"lon": (2, 19), "lat": (31, 44), "time": "2021-01-15"} | arguments)
 
 
 def test_bad_components(tracks, grid):
-    for components, message in (([xmiost.Geostrophy], "instances"), ([], "empty"), ([xmiost.NearInertial()], "total velocities"),
-                                ([xmiost.Geostrophy(wavelengths=[0.05])], "basis is too large")):  # fmt: skip
+    for components, message in (
+        ([xmiost.Geostrophy], "instances"),
+        ([], "empty"),
+        ([xmiost.NearInertial()], "total velocities"),
+        ([xmiost.Geostrophy(wavelengths=[0.05])], "basis is too large"),
+    ):
         with pytest.raises(InputError, match=message):
             tracks.miost.map(grid, components=components)
     with pytest.raises(InputError, match="timescale must be positive"):

@@ -20,9 +20,17 @@ from xmiost.prepare.rows import from_dataset
 from xmiost.tiling.plan import plan
 
 EVERYTHING = (
-    xmiost.Geostrophy(wavelengths=[300, 120], drift=(-0.05, 0.02)), xmiost.LargeScale(), xmiost.PassBias(), xmiost.Rotational(),
-    xmiost.Divergent(), xmiost.NearInertial(), xmiost.TropicalInstability(), xmiost.Poincare(), xmiost.SwathError(), xmiost.InternalTide(),
-)  # fmt: skip
+    xmiost.Geostrophy(wavelengths=[300, 120], drift=(-0.05, 0.02)),
+    xmiost.LargeScale(),
+    xmiost.PassBias(),
+    xmiost.Rotational(),
+    xmiost.Divergent(),
+    xmiost.NearInertial(),
+    xmiost.TropicalInstability(),
+    xmiost.Poincare(),
+    xmiost.SwathError(),
+    xmiost.InternalTide(),
+)
 
 
 @pytest.fixture(scope="module")
@@ -152,8 +160,13 @@ def test_a_draw_of_the_prior_returns_the_spectrum():
 
 def test_representer_has_the_variance_asked_for():
     grid = xmiost.make_grid((-54, -46), (35, 41), ("2020-01-01", "2020-01-21"), step=0.25, freq="10D")
-    cases = [(xmiost.Geostrophy(variance=0.04), "sla"), (xmiost.LargeScale(variance=0.04), "sla"), (xmiost.NearInertial(variance=0.04), "u"),
-             (xmiost.Rotational(variance=0.04), "v"), (xmiost.Divergent(variance=0.04), "u")]  # fmt: skip
+    cases = [
+        (xmiost.Geostrophy(variance=0.04), "sla"),
+        (xmiost.LargeScale(variance=0.04), "sla"),
+        (xmiost.NearInertial(variance=0.04), "u"),
+        (xmiost.Rotational(variance=0.04), "v"),
+        (xmiost.Divergent(variance=0.04), "u"),
+    ]
     for component, name in cases:
         covariance = xmiost.representer(component, grid, (-50, 38, "2020-01-11"), name)[name]
         assert covariance.sel(longitude=-50, latitude=38, time="2020-01-11") == pytest.approx(0.04, rel=0.08)

@@ -95,13 +95,23 @@ def test_tables_as_people_save_them(name, tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [("time,lon,lat,sla\n01/02/2020,1,2,0.1\n", "'01/02/2020' is ambiguous"), ("time,lon,lat,sla\n43831,1,2,0.1\n", "units="),
-     ("time,lon,lat,sla\n2020-02-30,1,2,0.1\n", "not a date"), ("time,lon,lat,sla\n2020-01-01,1,2,0,1\n", "more fields"),
-     ("time,lon,lat,sla\n2020-01-01,1,2,high\n", "'high' in data row 1"), ("time,lon,lat,sla\n2020-01-01,1,2,15\n", "implausible"),
-     ("time,lon,lat,sla (ft)\n2020-01-01,1,2,1\n", "'ft'"), ("time,lon,lat,sla\n2020-01-01,40,300,0.1\n", "swapped"),
-     ("time,lon,lat,h\n2020-01-01,1,2,0.1\n", "variables="), ("time,lon,lat,sla,SLA\n2020-01-01,1,2,0.1,0\n", "two columns"),
-     ("time,lon,lat,sla\n", "no rows"), ("1,2,3\n", "no header"), ("", "no header"), (b"\x89HDF\r\n\x1a\nbroken", "corrupt")],
-)  # fmt: skip
+    [
+        ("time,lon,lat,sla\n01/02/2020,1,2,0.1\n", "'01/02/2020' is ambiguous"),
+        ("time,lon,lat,sla\n43831,1,2,0.1\n", "units="),
+        ("time,lon,lat,sla\n2020-02-30,1,2,0.1\n", "not a date"),
+        ("time,lon,lat,sla\n2020-01-01,1,2,0,1\n", "more fields"),
+        ("time,lon,lat,sla\n2020-01-01,1,2,high\n", "'high' in data row 1"),
+        ("time,lon,lat,sla\n2020-01-01,1,2,15\n", "implausible"),
+        ("time,lon,lat,sla (ft)\n2020-01-01,1,2,1\n", "'ft'"),
+        ("time,lon,lat,sla\n2020-01-01,40,300,0.1\n", "swapped"),
+        ("time,lon,lat,h\n2020-01-01,1,2,0.1\n", "variables="),
+        ("time,lon,lat,sla,SLA\n2020-01-01,1,2,0.1,0\n", "two columns"),
+        ("time,lon,lat,sla\n", "no rows"),
+        ("1,2,3\n", "no header"),
+        ("", "no header"),
+        (b"\x89HDF\r\n\x1a\nbroken", "corrupt"),
+    ],
+)
 def test_bad_files_are_named(content, message, tmp_path):
     with pytest.raises(InputError, match=message) as caught:
         xmiost.open_alongtrack(written(tmp_path, content))
@@ -207,11 +217,18 @@ def test_maps_from_a_table_or_another_layout(maps, tmp_path):
 
 def test_ragged_drifters(tmp_path):
     seconds = {"units": "seconds since 1970-01-01"}
-    xr.Dataset({
-        "ID": ("traj", [300234063941711, 300234063941712]), "rowsize": ("traj", [3, 2]), "drogue_lost_date": ("traj", [21600.0, -1e34], seconds),
-        "time": ("obs", [0.0, 21600, 43200, 60, 21660], seconds), "lon": ("obs", [179.9, -179.9, -179.7, 5, 6]), "lat": ("obs", np.zeros(5)),
-        "ve": ("obs", [10, 20, -1e34, 40, 50], {"units": "cm/s"}), "vn": ("obs", np.zeros(5), {"units": "cm/s"}),
-    }).to_netcdf(tmp_path / "gdp.nc")  # fmt: skip
+    xr.Dataset(
+        {
+            "ID": ("traj", [300234063941711, 300234063941712]),
+            "rowsize": ("traj", [3, 2]),
+            "drogue_lost_date": ("traj", [21600.0, -1e34], seconds),
+            "time": ("obs", [0.0, 21600, 43200, 60, 21660], seconds),
+            "lon": ("obs", [179.9, -179.9, -179.7, 5, 6]),
+            "lat": ("obs", np.zeros(5)),
+            "ve": ("obs", [10, 20, -1e34, 40, 50], {"units": "cm/s"}),
+            "vn": ("obs", np.zeros(5), {"units": "cm/s"}),
+        }
+    ).to_netcdf(tmp_path / "gdp.nc")
     found = xmiost.open_drifters(tmp_path / "gdp.nc")
     assert found.platform.values.tolist() == ["300234063941711", "300234063941712"] * 2
     assert (found.drogue.values.tolist(), found.dropped_missing) == ([1, 1, 0, 1], 1)
@@ -220,8 +237,11 @@ def test_ragged_drifters(tmp_path):
 
 def test_copernicus_drifters():
     deep = {"EWCT": [0.1, 0.2, 0.3], "NSCT": [0.0, 0, 0], "EWCT_QC": [1, 4, 1], "CURRENT_TEST": [13, 13, 11]}
-    raw = xr.Dataset({name: (("TIME", "DEPTH"), np.array(values)[:, None]) for name, values in deep.items()},
-                     {"TIME": pd.date_range("2020-01-01", periods=3), "LATITUDE": [1.0, 2, 3], "LONGITUDE": [4.0, 5, 6]}, {"platform_code": "6101"})  # fmt: skip
+    raw = xr.Dataset(
+        {name: (("TIME", "DEPTH"), np.array(values)[:, None]) for name, values in deep.items()},
+        {"TIME": pd.date_range("2020-01-01", periods=3), "LATITUDE": [1.0, 2, 3], "LONGITUDE": [4.0, 5, 6]},
+        {"platform_code": "6101"},
+    )
     found = xmiost.open_drifters(raw)
     assert table(found.rename(u="sla")).drop(columns="time").values.tolist() == [
         [4, 1, "6101", 0.1],
@@ -257,9 +277,16 @@ def test_radials(tmp_path):
 def test_swaths_are_averaged_without_nadir_or_flagged_points():
     dims, across = ("num_lines", "num_pixels"), np.arange(-58.0, 60, 2)
     height = np.tile(np.where(abs(across) > 10, across / 1000, np.where(across == 0, 1.0, np.nan)), (10, 1))
-    raw = xr.Dataset({"ssha_unfiltered": (dims, np.where(across == 58, 2.0, height)), "quality_flag": (dims, 0 * height + (across == 58)),
-                      "cross_track_distance": (dims[1], across), "time": (dims[0], np.datetime64("2023-05-01", "ms") + 300 * np.arange(10)),
-                      "longitude": (dims, np.tile(across / 111.2 % 360, (10, 1))), "latitude": (dims, np.repeat(np.arange(10) / 55, 59).reshape(10, 59))})  # fmt: skip
+    raw = xr.Dataset(
+        {
+            "ssha_unfiltered": (dims, np.where(across == 58, 2.0, height)),
+            "quality_flag": (dims, 0 * height + (across == 58)),
+            "cross_track_distance": (dims[1], across),
+            "time": (dims[0], np.datetime64("2023-05-01", "ms") + 300 * np.arange(10)),
+            "longitude": (dims, np.tile(across / 111.2 % 360, (10, 1))),
+            "latitude": (dims, np.repeat(np.arange(10) / 55, 59).reshape(10, 59)),
+        }
+    )
     found = xmiost.open_swath(raw)
     assert (found.sizes["obs"], found.dropped_nadir) == (20, 10)
     np.testing.assert_allclose(found.sla, found.cross_track_distance / 1000)
@@ -272,12 +299,19 @@ def test_uhslc_gauges(tmp_path):
     with pytest.raises(InputError, match="position="):
         xmiost.open_tide_gauges(path)
     np.testing.assert_array_equal(xmiost.open_tide_gauges(path, position=(158, 7)).sla, [[1.5, np.nan, 1.52]])
-    raw = xr.Dataset({"sea_level": (("record_id", "time"), [[1500, 1520]], {"units": "millimeters"}), "lat": ("record_id", [7.0]), "lon": ("record_id", [158.0])},
-                     {"time": np.array(["2001-01-01T11:59:59.997", "2001-01-02T12:00:00.003"], "datetime64[ns]")})  # fmt: skip
+    raw = xr.Dataset(
+        {
+            "sea_level": (("record_id", "time"), [[1500, 1520]], {"units": "millimeters"}),
+            "lat": ("record_id", [7.0]),
+            "lon": ("record_id", [158.0]),
+        },
+        {"time": np.array(["2001-01-01T11:59:59.997", "2001-01-02T12:00:00.003"], "datetime64[ns]")},
+    )
     assert xmiost.open_tide_gauges(raw).sla.sel(time="2001-01-01T12:00").item() == 1.5
 
 
-NUMBERED = " Col 1 = Platform identifier\n Col 2 = Observation year\n Col 3 = Latitude of\n Col 4 = Longitude of +ve West\n Col 5 = EWCT\n Col 6 = NSCT\n DATA\n1,2008/01/01 00:00,1,2,0.1,0.1\n"
+NUMBERED = " Col 1 = Platform identifier\n Col 2 = Observation year\n Col 3 = Latitude of\n"
+NUMBERED += " Col 4 = Longitude of +ve West\n Col 5 = EWCT\n Col 6 = NSCT\n DATA\n1,2008/01/01 00:00,1,2,0.1,0.1\n"
 TOML = 'output = "a.nc"\n[grid]\nlon = [1, 2]\nlat = [1, 2]\ntime = 2020-01-01\n[[inputs]]\nkind = "leads"\n'
 PIECES = st.sampled_from(
     [*',;\t\n"%#.-/: =[]0\x00é', "nan", "inf", "1e999", "9" * 30, "time", "%TableEnd:", "31/12/2020"]
@@ -285,8 +319,10 @@ PIECES = st.sampled_from(
 
 
 @settings(max_examples=400)
-@given(st.sampled_from([CLEAN, SEMICOLONS, VARIANTS["long"], RUV, NUMBERED, "2001,1,1,1500\n2001,1,2,3\n", TOML]),
-       st.lists(st.tuples(st.floats(0, 1), st.integers(0, 8), PIECES), min_size=1, max_size=4))  # fmt: skip
+@given(
+    st.sampled_from([CLEAN, SEMICOLONS, VARIANTS["long"], RUV, NUMBERED, "2001,1,1,1500\n2001,1,2,3\n", TOML]),
+    st.lists(st.tuples(st.floats(0, 1), st.integers(0, 8), PIECES), min_size=1, max_size=4),
+)
 def test_fuzzed_text_raises_only_input_errors(tmp_path_factory, seed, edits):
     content = seed
     for where, length, piece in edits:
@@ -295,7 +331,14 @@ def test_fuzzed_text_raises_only_input_errors(tmp_path_factory, seed, edits):
     path = written(tmp_path_factory.getbasetemp(), content, "fuzz.csv")
     reader = {RUV: xmiost.open_radials, NUMBERED: xmiost.open_drifters}.get(seed, xmiost.open_alongtrack)
     # The parsers are also called bare, since the readers turn some other errors into InputError.
-    for call in (lambda: reader(path), lambda: codar.parse(content, "x"), lambda: drifters.numbered_columns(content, "x"), lambda: gauges.headerless(content, "x"),
-                 lambda: text.read_table(content, "x", set()), lambda: times.parse(content.split(","), "x"), lambda: config.Config.of(config.read(str(path)), "x")):  # fmt: skip
+    for call in (
+        lambda: reader(path),
+        lambda: codar.parse(content, "x"),
+        lambda: drifters.numbered_columns(content, "x"),
+        lambda: gauges.headerless(content, "x"),
+        lambda: text.read_table(content, "x", set()),
+        lambda: times.parse(content.split(","), "x"),
+        lambda: config.Config.of(config.read(str(path)), "x"),
+    ):
         with contextlib.suppress(InputError):
             call()

@@ -105,8 +105,15 @@ def test_the_inertial_peak_of_real_drifters_disappears(data):
 
 
 def test_every_file_opens(data):
-    readers = {"l3": xmiost.open_alongtrack, "med2021": xmiost.open_alongtrack, "l4": xmiost.open_maps, "mdt": xmiost.open_maps,
-               "gauges": xmiost.open_tide_gauges, "drifters": xmiost.open_drifters, "hfradar": xmiost.open_radials}  # fmt: skip
+    readers = {
+        "l3": xmiost.open_alongtrack,
+        "med2021": xmiost.open_alongtrack,
+        "l4": xmiost.open_maps,
+        "mdt": xmiost.open_maps,
+        "gauges": xmiost.open_tide_gauges,
+        "drifters": xmiost.open_drifters,
+        "hfradar": xmiost.open_radials,
+    }
     for folder, reader in readers.items():
         for path in (data / folder).iterdir():
             opened = reader(path)

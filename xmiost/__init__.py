@@ -48,8 +48,13 @@ if _TYPING:
     from .miost.tune import Tuning
 
 # These need numba or intake, which are slow to import.
-_LATE = {"Solution": "miost.solution", "open_solution": "miost.solution", "Tuning": "miost.tune",
-         "representer": "miost.representer", "catalog": "io.catalog"}  # fmt: skip
+_LATE = {
+    "Solution": "miost.solution",
+    "open_solution": "miost.solution",
+    "Tuning": "miost.tune",
+    "representer": "miost.representer",
+    "catalog": "io.catalog",
+}
 
 __all__ = [
     "Component",

@@ -72,7 +72,7 @@ def _score(args: argparse.Namespace) -> None:
             lines.append(f"effective resolution: none, as {str(error).replace('segment=', '--segment ')}")
     print(text := "\n".join(lines))
     if args.report:
-        title = f"{Path(args.maps[0]).name}{'...' * (len(args.maps) > 1)} against {Path(args.against[0]).name}{'...' * (len(args.against) > 1)}"
+        title = " against ".join(Path(names[0]).name + "..." * (len(names) > 1) for names in (args.maps, args.against))
         report.one_page(
             args.report,
             title,

@@ -21,17 +21,18 @@ def demo(folder: Path) -> None:
     maps = tracks.miost.map(grid)
     score, spectra = maps.altimetry.score(withheld), maps.spectral.effective_resolution(withheld, segment=600)
     print(
-        f"Against the withheld satellite: rmse {100 * score.rmse:.2f} cm, its noise included, for a signal of {100 * score.signal_variance**0.5:.0f} cm"
+        f"Against the withheld satellite: rmse {100 * score.rmse:.2f} cm, its noise included, for a signal of "
+        f"{100 * score.signal_variance**0.5:.0f} cm"
     )
     print(report.resolution_line(spectra))
 
     page, day = report.figure((11.5, 8.6)), maps.isel(time=[20])
-    axes, limits = page.subplots(2, 2), {"vmin": -0.6, "vmax": 0.6}
+    axes = page.subplots(2, 2)
     plots.tracks(tracks.sel(time=slice("2020-01-26", "2020-02-05")), ax=axes[0, 0]).set_title(
         "Ten days of simulated tracks"
     )
-    plots.map(day, ax=axes[0, 1], **limits).set_title("MIOST map")
-    plots.map(OCEAN.to_grid(day), ax=axes[1, 1], **limits).set_title("Simulated truth")
+    plots.map(day, ax=axes[0, 1], vmin=-0.6, vmax=0.6).set_title("MIOST map")
+    plots.map(OCEAN.to_grid(day), ax=axes[1, 1], vmin=-0.6, vmax=0.6).set_title("Simulated truth")
     plots.spectra(spectra, ax=axes[1, 0]).set_title("Along the withheld track")
     folder.mkdir(parents=True, exist_ok=True)
     write_product(

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, is_dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Settings:
 
     def __repr__(self) -> str:
         shown = []
-        for field in fields(self) if is_dataclass(self) else ():
+        for field in fields(cast(Any, self)):
             value = getattr(self, field.name)
             if field.default is MISSING or hasattr(value, "dims") or not np.array_equal(value, field.default):
                 shown.append(f"{field.name}={_brief(value)}")

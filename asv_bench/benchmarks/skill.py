@@ -17,8 +17,16 @@ from xmiost.prepare import superobs
 from .cases import energetic, mediterranean, one_tile, scattered, tracked, wide_box
 
 # The papers' elements: no memory, drift or local variance, and one time scale for all bands.
-PLAIN = {"components": [xmiost.Geostrophy(timescale=15, drift=(0, 0), local=False), xmiost.LargeScale(), xmiost.LargeScale(timescale=3), xmiost.PassBias()],
-         "coasts": False, "robust": False}  # fmt: skip
+PLAIN = {
+    "components": [
+        xmiost.Geostrophy(timescale=15, drift=(0, 0), local=False),
+        xmiost.LargeScale(),
+        xmiost.LargeScale(timescale=3),
+        xmiost.PassBias(),
+    ],
+    "coasts": False,
+    "robust": False,
+}
 
 
 def rms(values):
@@ -70,8 +78,12 @@ class GaussianField:
             f"{name}_over_optimum": rms(tracks.miost.fit(grid, **options).predict(at).sla - truth) / best
             for name, options in others.items()
         }
-        return figures | {"optimum": best, "default_over_optimum": rms(found.sla - truth) / best, "iterations": default.iterations,
-                          "within_two_deviations": 100 * (abs(found.sla - truth) < 2 * found.err_sla).mean()}  # fmt: skip
+        return figures | {
+            "optimum": best,
+            "default_over_optimum": rms(found.sla - truth) / best,
+            "iterations": default.iterations,
+            "within_two_deviations": 100 * (abs(found.sla - truth) < 2 * found.err_sla).mean(),
+        }
 
 
 @tracked(plain="cm", default="%", tuned="%", with_swot="%", iterations="iterations", within_two_deviations="%")
@@ -96,8 +108,16 @@ class QuasiGeostrophic:
         }
 
 
-@tracked(plain="cm", default="cm", tuned="cm", jason_tuned="cm", jason_tuned_resolution="km", with_outliers="%", actual_over_predicted="times",
-         uncertain_over_certain="times")  # fmt: skip
+@tracked(
+    plain="cm",
+    default="cm",
+    tuned="cm",
+    jason_tuned="cm",
+    jason_tuned_resolution="km",
+    with_outliers="%",
+    actual_over_predicted="times",
+    uncertain_over_certain="times",
+)
 class Mediterranean:
     """Means over the four missions withheld in turn, 20 km or more from land. Tuning sees only the other three."""
 
@@ -108,17 +128,26 @@ class Mediterranean:
             withheld = withheld.isel(obs=~land.near_coast(withheld.longitude.values, withheld.latitude.values, 20))
             random = np.random.default_rng(0)
             spikes = (random.random(tracks.sizes["obs"]) < 0.01) * random.choice([-1, 1], tracks.sizes["obs"])
-            maps = {"plain": tracks.miost.map(grid, **PLAIN), "default": tracks.miost.map(grid, error=True),
-                    "tuned": tracks.miost.map(grid, components=tracks.miost.tune(grid).components),
-                    "spiked": tracks.assign(sla=tracks.sla + spikes).miost.map(grid), "all": xmiost.combine([tracks, withheld]).miost.map(grid)}  # fmt: skip
+            maps = {
+                "plain": tracks.miost.map(grid, **PLAIN),
+                "default": tracks.miost.map(grid, error=True),
+                "tuned": tracks.miost.map(grid, components=tracks.miost.tune(grid).components),
+                "spiked": tracks.assign(sla=tracks.sla + spikes).miost.map(grid),
+                "all": xmiost.combine([tracks, withheld]).miost.map(grid),
+            }
             one = {name: 100 * float(each.altimetry.score(withheld).rmse) for name, each in maps.items()}
             found = maps["default"].altimetry.collocate(withheld)
             misfit, uncertain = found.sla.values - withheld.sla.values, (found.err_sla > found.err_sla.median()).values
             # The files are filtered, so a track's noise is taken as what a map made with it leaves unfitted.
-            figures.append(one | {"with_outliers": 100 * (one["spiked"] / one["default"] - 1),
-                                  "actual_over_predicted": one["default"] / np.hypot(rms(found.err_sla), one["all"]),
-                                  "uncertain_over_certain": rms(misfit[uncertain]) / rms(misfit[~uncertain]),
-                                  "resolution": float(maps["tuned"].spectral.effective_resolution(withheld, 400).resolution)})  # fmt: skip
+            figures.append(
+                one
+                | {
+                    "with_outliers": 100 * (one["spiked"] / one["default"] - 1),
+                    "actual_over_predicted": one["default"] / np.hypot(rms(found.err_sla), one["all"]),
+                    "uncertain_over_certain": rms(misfit[uncertain]) / rms(misfit[~uncertain]),
+                    "resolution": float(maps["tuned"].spectral.effective_resolution(withheld, 400).resolution),
+                }
+            )
         means = {name: np.mean([one[name] for one in figures]) for name in figures[0]}
         return means | {"jason_tuned": figures[0]["tuned"], "jason_tuned_resolution": figures[0]["resolution"]}
 

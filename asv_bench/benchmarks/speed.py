@@ -53,8 +53,16 @@ class Mediterranean:
         return seconds(lambda: self.tracks.miost.fit(self.grid, error=True), 2) / seconds(self.time_fit, 3)
 
 
-@tracked(baseline_seconds="s", baseline_iterations="iterations", baseline_memory="MB", solve_seconds="s", solve_memory="MB",
-         speedup="times", whole_map_speedup="times", speedup_on_averaged_rows="times")  # fmt: skip
+@tracked(
+    baseline_seconds="s",
+    baseline_iterations="iterations",
+    baseline_memory="MB",
+    solve_seconds="s",
+    solve_memory="MB",
+    speedup="times",
+    whole_map_speedup="times",
+    speedup_on_averaged_rows="times",
+)
 class StoredMatrix:
     """Setting up and solving, given the prior. The baseline takes every 1 Hz row, as the published code does."""
 
@@ -76,13 +84,26 @@ class StoredMatrix:
             seconds(lambda: stored(problems[0])),
             seconds(lambda: stored(problems[1])),
         )
-        return {"baseline_seconds": slow, "baseline_iterations": steps[-1], "baseline_memory": megabytes(lambda: stored(problems[1], 0.5)),
-                "solve_seconds": fast, "solve_memory": megabytes(ours), "speedup": slow / fast, "speedup_on_averaged_rows": averaged / fast,
-                "whole_map_speedup": slow / seconds(lambda: tracks.miost.map(grid), 5)}  # fmt: skip
+        return {
+            "baseline_seconds": slow,
+            "baseline_iterations": steps[-1],
+            "baseline_memory": megabytes(lambda: stored(problems[1], 0.5)),
+            "solve_seconds": fast,
+            "solve_memory": megabytes(ours),
+            "speedup": slow / fast,
+            "speedup_on_averaged_rows": averaged / fast,
+            "whole_map_speedup": slow / seconds(lambda: tracks.miost.map(grid), 5),
+        }
 
 
-@tracked(nanoseconds_per_row="ns", share_of_multiply_add="%", share_of_memory="%", multiply_add_limit="GFLOP/s", memory_limit="GB/s",
-         velocity_over_height="times")  # fmt: skip
+@tracked(
+    nanoseconds_per_row="ns",
+    share_of_multiply_add="%",
+    share_of_memory="%",
+    multiply_add_limit="GFLOP/s",
+    memory_limit="GB/s",
+    velocity_over_height="times",
+)
 class Kernel:
     """One product with G and one with its transpose, on one core, against that core's measured limits."""
 
@@ -107,14 +128,19 @@ class Kernel:
                 size / seconds(lambda: stream @ stream, 30),
             )
         work = 2 * 2 * 16 * sum(5 * term.rows.size + 16 * term.step.size for term in terms)
-        return {"nanoseconds_per_row": 1e9 * times[1] / len(rows), "multiply_add_limit": flops / 1e9, "memory_limit": bandwidth / 1e9,
-                "share_of_multiply_add": 100 * work / times[1] / flops, "velocity_over_height": times[0] / times[1],
-                "share_of_memory": 100 * (2 * size + 3 * eta.nbytes) / times[1] / bandwidth}  # fmt: skip
+        return {
+            "nanoseconds_per_row": 1e9 * times[1] / len(rows),
+            "multiply_add_limit": flops / 1e9,
+            "memory_limit": bandwidth / 1e9,
+            "share_of_multiply_add": 100 * work / times[1] / flops,
+            "velocity_over_height": times[0] / times[1],
+            "share_of_memory": 100 * (2 * size + 3 * eta.nbytes) / times[1] / bandwidth,
+        }
 
 
 @tracked(speedup="times", difference="cm")
 class DuacsLoop:
-    """On a part of the Mediterranean case, errors included. The loop selects for each day, so heights differ slightly."""
+    """Part of the Mediterranean case, with errors. The loop selects data each day, so heights differ slightly."""
 
     def setup_cache(self):
         tracks, grid, _ = mediterranean()

@@ -14,9 +14,15 @@ class AltimetryAccessor(Accessor):
     """Scores and statistics of any map, in physical space."""
 
     def score(
-        self, observations: xr.Dataset, *, by: str | None = None, band: tuple[float, float] | None = None, box: float = 1.0,
-        variable: str | None = None, variability: Any = None,
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        observations: xr.Dataset,
+        *,
+        by: str | None = None,
+        band: tuple[float, float] | None = None,
+        box: float = 1.0,
+        variable: str | None = None,
+        variability: Any = None,
+    ) -> xr.Dataset:
         """Score this map against withheld tracks, drifters, moorings or radials.
 
         Parameters
@@ -41,9 +47,16 @@ class AltimetryAccessor(Accessor):
         return scores.score(self._data, observations, by, band, box, variable, variability)
 
     def gain(
-        self, reference: Any, observations: xr.Dataset, *, by: str | None = "box", band: tuple[float, float] | None = None,
-        box: float = 1.0, variable: str | None = None, variability: Any = None,
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        reference: Any,
+        observations: xr.Dataset,
+        *,
+        by: str | None = "box",
+        band: tuple[float, float] | None = None,
+        box: float = 1.0,
+        variable: str | None = None,
+        variability: Any = None,
+    ) -> xr.Dataset:
         """The change of error variance from the map `reference` to this one, in percent, on their common points.
 
         Negative is better (Ballarotta et al. 2023, Eq. 7). The options are those of :meth:`score`.
@@ -53,7 +66,7 @@ class AltimetryAccessor(Accessor):
     def compare(
         self, reference: Any, observations: xr.Dataset, *, variable: str | None = None, variability: Any = None
     ) -> pd.DataFrame:
-        """Error variances of `reference` and of this map by regime, laid out like Ballarotta et al. 2023, tables 4-9."""
+        """Error variances of `reference` and of this map by regime, as in Ballarotta et al. 2023, tables 4-9."""
         return scores.compare(self._data, reference, observations, variable, variability)
 
     def challenge(

@@ -16,9 +16,16 @@ class DuacsAccessor(Accessor):
     """Local optimal interpolation of these observations (Ducet et al. 2000)."""
 
     def map(
-        self, grid: Any, *, mdt: Any = None, mask: Any = "land", error: bool = True, tiling: "Tiling | None" = None,
-        progress: bool = False, **options: Any,
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        grid: Any,
+        *,
+        mdt: Any = None,
+        mask: Any = "land",
+        error: bool = True,
+        tiling: "Tiling | None" = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> xr.Dataset:
         """Map sea level and geostrophic currents, with formal errors.
 
         `grid`, `mdt`, `mask`, `tiling` and `progress` are as for ``.miost.map``. Velocity observations are left out.
@@ -63,9 +70,17 @@ class DuacsAccessor(Accessor):
         )
 
     def map_currents(
-        self, grid: Any, *, radius: float = 40.0, duration: Any = "10D", window: str = "hamming", noise: float = 0.2,
-        min_angle: float = 10.0, geostrophic: xr.Dataset | None = None, mask: Any = "land",
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        grid: Any,
+        *,
+        radius: float = 40.0,
+        duration: Any = "10D",
+        window: str = "hamming",
+        noise: float = 0.2,
+        min_angle: float = 10.0,
+        geostrophic: xr.Dataset | None = None,
+        mask: Any = "land",
+    ) -> xr.Dataset:
         """Fit one current vector to the radial velocities around each point (Ubelmann et al. 2021, 2.2.2).
 
         Parameters

@@ -20,10 +20,19 @@ class MiostAccessor(Accessor):
     """Multiscale inversion of these observations (Ubelmann et al. 2021, Ballarotta et al. 2023)."""
 
     def map(
-        self, grid: Any, *, components: "Sequence[Component] | None" = None, noise: float | Mapping[str, float] | None = None,
-        mdt: Any = None, mask: Any = "land", error: bool = False, ensemble: bool = False, tiling: "Tiling | None" = None,
-        progress: bool = False, **options: Any,
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        grid: Any,
+        *,
+        components: "Sequence[Component] | None" = None,
+        noise: float | Mapping[str, float] | None = None,
+        mdt: Any = None,
+        mask: Any = "land",
+        error: bool = False,
+        ensemble: bool = False,
+        tiling: "Tiling | None" = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> xr.Dataset:
         """Map sea level and currents.
 
         NumPy observations give a computed result, dask ones a lazy result, and CuPy ones are solved on the GPU.
@@ -92,9 +101,17 @@ class MiostAccessor(Accessor):
         return make_map(job, observations, target, progress)
 
     def fit(
-        self, grid: Any, *, components: "Sequence[Component] | None" = None, noise: float | Mapping[str, float] | None = None,
-        mask: Any = "land", error: bool = False, tiling: "Tiling | None" = None, progress: bool = False, **options: Any,
-    ) -> "Solution":  # fmt: skip
+        self,
+        grid: Any,
+        *,
+        components: "Sequence[Component] | None" = None,
+        noise: float | Mapping[str, float] | None = None,
+        mask: Any = "land",
+        error: bool = False,
+        tiling: "Tiling | None" = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> "Solution":
         """Solve over the box and period of `grid`, and return the :class:`~xmiost.Solution`.
 
         The arguments are those of :meth:`map`; `mdt` goes to ``Solution.to_grid``. It computes at once, in memory.
@@ -114,9 +131,17 @@ class MiostAccessor(Accessor):
         )
 
     def tune(
-        self, grid: Any, *, components: "Sequence[Component] | None" = None, budget: int = 60, folds: int = 4, mask: Any = "land",
-        seed: int = 0, progress: bool = False, **options: Any,
-    ) -> "Tuning":  # fmt: skip
+        self,
+        grid: Any,
+        *,
+        components: "Sequence[Component] | None" = None,
+        budget: int = 60,
+        folds: int = 4,
+        mask: Any = "land",
+        seed: int = 0,
+        progress: bool = False,
+        **options: Any,
+    ) -> "Tuning":
         """Choose variances, time scales and noise by cross-validation on withheld whole passes.
 
         Parameters

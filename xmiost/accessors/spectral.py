@@ -17,10 +17,22 @@ class SpectralAccessor(Accessor):
     """Spectra and resolution, on xrft. Wavenumbers are in cycles a km and frequencies in cycles a day."""
 
     def effective_resolution(
-        self, track: xr.Dataset, segment: float | None = None, *, preset: str = "global", stride: float | None = None,
-        coast: float | None = None, box: bool | float = False, step: float = 1.0, criterion: str = "nsr", threshold: float = 0.5,
-        min_segments: int = 3, bootstrap: int = 200, seed: int = 0, variable: str | None = None,
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        track: xr.Dataset,
+        segment: float | None = None,
+        *,
+        preset: str = "global",
+        stride: float | None = None,
+        coast: float | None = None,
+        box: bool | float = False,
+        step: float = 1.0,
+        criterion: str = "nsr",
+        threshold: float = 0.5,
+        min_segments: int = 3,
+        bootstrap: int = 200,
+        seed: int = 0,
+        variable: str | None = None,
+    ) -> xr.Dataset:
         """The wavelength down to which this map agrees with an independent track (Ballarotta et al. 2019).
 
         Parameters
@@ -50,31 +62,49 @@ class SpectralAccessor(Accessor):
             count of ``segments``. Without a crossing the resolution is NaN, and ``reason`` says why.
         """
         return resolution.effective_resolution(
-            self._data, track, segment, preset=preset, stride=stride, coast=coast, box=box, step=step, criterion=Criterion(criterion, threshold),
-            min_segments=min_segments, bootstrap=bootstrap, seed=seed, variable=variable,
-        )  # fmt: skip
+            self._data,
+            track,
+            segment,
+            preset=preset,
+            stride=stride,
+            coast=coast,
+            box=box,
+            step=step,
+            criterion=Criterion(criterion, threshold),
+            min_segments=min_segments,
+            bootstrap=bootstrap,
+            seed=seed,
+            variable=variable,
+        )
 
     def crossing(self, *, criterion: str = "nsr", threshold: float = 0.5) -> xr.Dataset:
-        """The resolution of spectra computed before: ``psd_ref`` and ``psd_diff`` along ``wavenumber`` or ``frequency``."""
+        """The resolution of saved spectra: ``psd_ref`` and ``psd_diff`` along ``wavenumber`` or ``frequency``."""
         data = as_dataset(self._data, "the spectra")
         return Criterion(criterion, threshold).annotate(
             data, *(("frequency", "days") if "frequency" in data.dims else ("wavenumber", "km"))
         )
 
     def temporal_resolution(
-        self, gauges: xr.Dataset | None = None, *, segment: float = 365, radius: float = 300.0, correlation: float = 0.8,
-        criterion: str = "nsr", threshold: float = 0.5, variable: str | None = None,
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        gauges: xr.Dataset | None = None,
+        *,
+        segment: float = 365,
+        radius: float = 300.0,
+        correlation: float = 0.8,
+        criterion: str = "nsr",
+        threshold: float = 0.5,
+        variable: str | None = None,
+    ) -> xr.Dataset:
         """The period, in days, down to which this map agrees with each tide gauge.
 
         Each gauge's daily means are paired with the best-correlated cell within `radius` km, if that is over
         `correlation`, and cut into half-overlapping segments of `segment` days. Called on gauges that hold
         collocated altimetry, with no argument, it uses that.
         """
-        maps, gauges = (None, self._data) if gauges is None else (self._data, gauges)  # type: ignore[assignment]
+        maps, records = (None, self._data) if gauges is None else (self._data, gauges)
         return temporal.temporal_resolution(
             maps,
-            gauges,
+            records,
             segment=segment,
             radius=radius,
             correlation=correlation,

@@ -30,14 +30,19 @@ def _model_truth(maps: Any, truth: Any, variable: str | None, segment: float) ->
     # The challenge keeps the quadrant of positive frequencies of both axes, which is the westward one.
     rows, columns = frequency > 0, wavenumber < 0
     score, period, wavelength = 1 - (noise / signal)[rows][:, columns], 1 / frequency[rows], -1 / wavenumber[columns]
-    lines = contourpy.contour_generator(wavelength, period, score).lines(0.5)
+    lines: Any = contourpy.contour_generator(wavelength, period, score).lines(0.5)
     least = np.min(np.vstack(lines), axis=0) if lines else [np.nan, np.nan]
     return xr.Dataset(
-        {"rmse_score": 1 - float(np.sqrt((error**2).mean() / (reference**2).mean())), "rmse_score_std": daily.std(), "daily_score": daily,
-         "spectral_score": (("period", "wavelength"), score), "resolution": ((), least[0], {"units": "degree"}),
-         "temporal_resolution": ((), least[1], {"units": "days"})},
+        {
+            "rmse_score": 1 - float(np.sqrt((error**2).mean() / (reference**2).mean())),
+            "rmse_score_std": daily.std(),
+            "daily_score": daily,
+            "spectral_score": (("period", "wavelength"), score),
+            "resolution": ((), least[0], {"units": "degree"}),
+            "temporal_resolution": ((), least[1], {"units": "days"}),
+        },
         {"period": period, "wavelength": wavelength},
-    )  # fmt: skip
+    )
 
 
 def _reference(track: Any, name: str, needs: tuple[str, ...]) -> xr.Dataset:

@@ -25,9 +25,16 @@ def geostrophy(data: Any) -> xr.Dataset:
     for name in heights:
         height = maps[name].chunk(dict.fromkeys(plane, -1)) if maps[name].chunks else maps[name]
         pair = xr.apply_ufunc(
-            currents, height, kwargs={"lon": lon, "lat": lat}, input_core_dims=[plane], output_core_dims=[plane, plane],
-            dask="parallelized", output_dtypes=[float, float], vectorize=height.ndim > 2, keep_attrs=False,
-        )  # fmt: skip
+            currents,
+            height,
+            kwargs={"lon": lon, "lat": lat},
+            input_core_dims=[plane],
+            output_core_dims=[plane, plane],
+            dask="parallelized",
+            output_dtypes=[float, float],
+            vectorize=height.ndim > 2,
+            keep_attrs=False,
+        )
         for target, values in zip(PAIRS[name], pair, strict=True):
             maps[target] = values.variable
             maps[target].attrs = dict(ATTRIBUTES[target])

@@ -57,9 +57,14 @@ def eddy_statistics(maps: Any, box: float | None, degrees_of_freedom: float | No
     limit = xr.DataArray(np.broadcast_to(f.ppf(0.95, freedom, freedom), result.latitude.shape), dims="latitude")
     ratio = result.uu / result.vv.where(result.vv > 0)
     result = result.assign(
-        eke=mean, anisotropy=ratio, anisotropy_limit=limit, anisotropic=(ratio > limit) | (ratio < 1 / limit), ellipse_major=np.sqrt(mean + half),
-        ellipse_minor=np.sqrt((mean - half).clip(0)), ellipse_angle=np.degrees(np.arctan2(2 * result.uv, result.uu - result.vv)) / 2,
-    )  # fmt: skip
+        eke=mean,
+        anisotropy=ratio,
+        anisotropy_limit=limit,
+        anisotropic=(ratio > limit) | (ratio < 1 / limit),
+        ellipse_major=np.sqrt(mean + half),
+        ellipse_minor=np.sqrt((mean - half).clip(0)),
+        ellipse_angle=np.degrees(np.arctan2(2 * result.uv, result.uu - result.vv)) / 2,
+    )
     if "variability" in result:
         result["variability"] = np.sqrt(result.variability)
     units = dict.fromkeys(["uu", "vv", "uv", "eke"], "m2 s-2") | {
@@ -84,11 +89,15 @@ def annual_cycle(maps: Any, box: float | None) -> xr.Dataset:
     parts = xr.dot(xr.DataArray(basis, dims=("time", "term")), energy, dim="time")
     cos, sin = (xr.dot(xr.DataArray(row, dims="term"), parts, dim="term") for row in np.linalg.inv(triangle)[2:])
     detrended = (energy.astype(float) ** 2).sum("time", skipna=False) - (parts[:2] ** 2).sum("term")
-    return xr.Dataset({
-        "amplitude": np.hypot(cos, sin).assign_attrs(units="m2 s-2"),
-        "phase": (np.arctan2(sin, cos) / (2 * np.pi) % 1 * YEAR).assign_attrs(units="1", long_name="Days from 1 January to the maximum"),
-        "explained": ((parts[2:] ** 2).sum("term") / detrended.where(detrended > 0)).assign_attrs(units="1"),
-    })  # fmt: skip
+    return xr.Dataset(
+        {
+            "amplitude": np.hypot(cos, sin).assign_attrs(units="m2 s-2"),
+            "phase": (np.arctan2(sin, cos) / (2 * np.pi) % 1 * YEAR).assign_attrs(
+                units="1", long_name="Days from 1 January to the maximum"
+            ),
+            "explained": ((parts[2:] ** 2).sum("term") / detrended.where(detrended > 0)).assign_attrs(units="1"),
+        }
+    )
 
 
 def normalised_difference(maps: Any, other: Any) -> xr.DataArray:

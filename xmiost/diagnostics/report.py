@@ -31,8 +31,13 @@ def table(overall: xr.Dataset, by_regime: xr.Dataset | None) -> str:
     parts = [overall.expand_dims(regime=["all"])] + ([] if by_regime is None else [by_regime])
     frame = pd.concat([part.transpose("regime", ...).to_dataframe() for part in parts])
     unit = "cm" if overall.rmse.attrs.get("units") == "m" else "cm/s"
-    columns = {f"rmse ({unit})": 100 * frame.rmse, f"bias ({unit})": 100 * frame.bias, f"error var. ({unit})²": 1e4 * frame.error_variance,
-               "correlation": frame.correlation, "count": frame["count"]}  # fmt: skip
+    columns = {
+        f"rmse ({unit})": 100 * frame.rmse,
+        f"bias ({unit})": 100 * frame.bias,
+        f"error var. ({unit})²": 1e4 * frame.error_variance,
+        "correlation": frame.correlation,
+        "count": frame["count"],
+    }
     return (
         pd.DataFrame(columns)[frame["count"] > 0]
         .rename_axis([None] * frame.index.nlevels)
@@ -48,7 +53,8 @@ def resolution_line(result: xr.Dataset) -> str:
         if np.isfinite(result.resolution_low)
         else ""
     )
-    return f"effective resolution: {result.resolution:.0f} km ({interval}{result.segments.item()} segments of {result.segment:g} km)"
+    segments = f"{result.segments.item()} segments of {result.segment:g} km"
+    return f"effective resolution: {result.resolution:.0f} km ({interval}{segments})"
 
 
 def one_page(

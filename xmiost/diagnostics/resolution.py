@@ -53,7 +53,8 @@ class Criterion:
         """Add the ratio, the resolution and the reason to spectra along `dim`."""
         if not {"psd_ref", self.numerator} <= set(spectra) or dim not in spectra.dims:
             raise InputError(
-                f"the spectra need 'psd_ref' and {self.numerator!r} along {dim!r}; they hold {', '.join(map(str, spectra))}."
+                f"the spectra need 'psd_ref' and {self.numerator!r} along {dim!r}; they hold "
+                f"{', '.join(map(str, spectra))}."
             )
         spectra = spectra.sortby(dim).transpose(..., dim)
         ratio, scale, reason = self.apply(spectra[dim].values, spectra)
@@ -157,9 +158,21 @@ def mapped(segments: Segments, criterion: Criterion, box: float, step: float, we
 
 
 def effective_resolution(
-    maps: Any, track: Any, segment: float | None, *, preset: str, stride: float | None, coast: float | None, box: bool | float, step: float,
-    criterion: Criterion, min_segments: int, bootstrap: int, seed: int, variable: str | None,
-) -> xr.Dataset:  # fmt: skip
+    maps: Any,
+    track: Any,
+    segment: float | None,
+    *,
+    preset: str,
+    stride: float | None,
+    coast: float | None,
+    box: bool | float,
+    step: float,
+    criterion: Criterion,
+    min_segments: int,
+    bootstrap: int,
+    seed: int,
+    variable: str | None,
+) -> xr.Dataset:
     one_of("preset", preset := str(preset).lower().replace(" ", "_"), PRESETS)
     for name, value in (("segment", segment), ("stride", stride), ("coast", coast)):
         positive(name, value, optional=True, zero=name == "coast")

@@ -193,7 +193,7 @@ def compare(
     return pd.concat(blocks, axis=1)
 
 
-def split(data: xr.Dataset, platforms: Any, fraction: float, seed: int) -> tuple[xr.Dataset, xr.Dataset]:
+def split(data: Any, platforms: Any, fraction: float, seed: int) -> tuple[xr.Dataset, xr.Dataset]:
     data = data if DIM in data.dims and "platform" in data else as_observations(data)
     names = np.unique(data["platform"].values)
     if platforms is None:

@@ -42,7 +42,8 @@ def welch(
 def _none_fits(valid: np.ndarray, spacing: float, unit: str) -> InputError:
     longest = max(map(len, np.pad(valid, [(0, 0)] * (valid.ndim - 1) + [(0, 1)]).tobytes().split(b"\0")))
     return InputError(
-        f"no segment fits between the gaps: the longest unbroken stretch is {longest * spacing:.4g} {unit}. Give a shorter segment=."
+        f"no segment fits between the gaps: the longest unbroken stretch is {longest * spacing:.4g} {unit}. "
+        "Give a shorter segment=."
     )
 
 
@@ -121,7 +122,7 @@ def rotary(current: xr.DataArray, segment: float | None) -> xr.Dataset:
     positive("segment", segment, optional=True)
     lines, step = _series(current)
     segment = segment or (20.0 if "platform" in current.coords else None)
-    frequency, total, count = welch(lines, step, segment and max(round(segment / step), 8), "constant")
+    frequency, total, count = welch(lines, step, max(round(segment / step), 8) if segment else None, "constant")
     if not count:
         raise _none_fits(np.isfinite(lines), step, "days")
     attrs = {"units": "day-1", "long_name": "Frequency; negative is clockwise"}

@@ -100,7 +100,7 @@ class Analysis:
     def analyse(
         self, block: Block, near: Data, day: float, place: np.ndarray, days: np.ndarray, lat: np.ndarray, error: bool
     ) -> np.ndarray | None:
-        """The height, its slopes per km in the block's frame, the beta-plane currents, and the shares of variance left."""
+        """The height, its slopes in the block's frame, the beta-plane currents, and the shares of variance left."""
         if (found := self.chosen(block, near, day)) is None:
             return None
         (data, points, mean), gaussian = found, self.options.covariance == "gaussian"
@@ -191,7 +191,7 @@ class Analysis:
             for pieces in threads.each(work, tasks):
                 for times, places, values in pieces:
                     total[:, times, places] += values
-        total = total[:7] / np.where(total[7] > 0, total[7], np.nan)
+        total[:7] /= np.where(total[7] > 0, total[7], np.nan)
         total[3:6] **= 0.5
         return dict(zip(OUTPUTS + ERRORS * error, total[:, 0] if paired else total, strict=False))
 

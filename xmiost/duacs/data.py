@@ -35,7 +35,7 @@ def prepare(rows: Rows, plane: Plane, options: Options) -> Data:
     rows, passes = superobs.to_one_hertz(rows)
     white, long = np.array([options.errors(name) for name in rows.names])[rows.platform].T ** 2
     white = np.where(np.isnan(rows.error), white, rows.error**2)
-    keep, value, gain = np.arange(len(rows)), rows.value.astype(float), 1.0
+    keep, value, gain = np.arange(len(rows)), rows.value.astype(float), np.ones(1)
     if options.filter:
         group = passes.bins(subsample_spacing(rows.lat))
         sizes = np.bincount(group)

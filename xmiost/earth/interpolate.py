@@ -1,6 +1,7 @@
 """Linear interpolation on longitude-latitude grids, in any longitude convention."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,8 @@ def blend(field: np.ndarray, brackets: list[Bracket], *, lenient: bool = False) 
         weight = np.ones(())
         for side, (_, _, share) in zip(corner, brackets, strict=True):
             weight = weight * (share if side else 1 - share)
-        value = field[(..., *(pair[side] for side, pair in zip(corner, brackets, strict=True)))]
+        index: Any = (..., *(pair[side] for side, pair in zip(corner, brackets, strict=True)))
+        value = field[index]
         skipped = (weight == 0) | (np.isnan(value) & lenient)
         total, mass = total + np.where(skipped, 0, weight * value), mass + np.where(skipped, 0, weight)
     return total / np.where(mass > 0, mass, np.nan)

@@ -5,8 +5,13 @@ from collections.abc import Sequence
 from ..errors import one_of
 from . import doppler, table3
 
-EXPERIMENTS = {"mesoscale": table3.mesoscale, "drifters": table3.drifters, "equator": table3.equator,
-               "arctic": table3.arctic, "doppler": doppler.doppler}  # fmt: skip
+EXPERIMENTS = {
+    "mesoscale": table3.mesoscale,
+    "drifters": table3.drifters,
+    "equator": table3.equator,
+    "arctic": table3.arctic,
+    "doppler": doppler.doppler,
+}
 
 
 def run(names: Sequence[str] = ()) -> None:

@@ -38,8 +38,11 @@ def alongtrack(found: Finder, platform: str | None = None, kind: Kind = Kind.NAD
         refuse_map(found, "sla")
         height = keep_good(found, found.number("sla", "m"), "sla")
     fields = {"sla": height} | {name: found.number(name, "m") for name in ("mdt", "lwe") if found.has(name)}
-    fields |= {name: xr.Variable(height.dims, found.raw(name)[0].data) for name in ("cycle", "track")
-               if found.has(name) and found.raw(name)[0].dims == height.dims}  # fmt: skip
+    fields |= {
+        name: xr.Variable(height.dims, found.raw(name)[0].data)
+        for name in ("cycle", "track")
+        if found.has(name) and found.raw(name)[0].dims == height.dims
+    }
     if platform is not None:
         fields["platform"] = constant(height, str(platform))
     return assemble(found, fields, default_platform(found, "altimeter"), kind)

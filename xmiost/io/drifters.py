@@ -14,8 +14,15 @@ from .schema import Kind, assemble, constant, file_reader, keep_good, labels, re
 from .sources import Source
 from .variables import Finder
 
-CODED = {"platform identifier": "platform", "observation year": "time", "latitude of": "latitude",
-         "longitude of": "longitude", "ewct": "u", "nsct": "v", "drogue": "drogue"}  # fmt: skip
+CODED = {
+    "platform identifier": "platform",
+    "observation year": "time",
+    "latitude of": "latitude",
+    "longitude of": "longitude",
+    "ewct": "u",
+    "nsct": "v",
+    "drogue": "drogue",
+}
 
 
 def numbered_columns(content: str, origin: str) -> xr.Dataset | None:
@@ -98,9 +105,13 @@ def drifters(found: Finder) -> xr.Dataset:
 
 
 def open_drifters(
-    source: Source, *, variables: Mapping[str, str] | None = None, units: Mapping[str, str] | None = None,
-    lazy: bool = False, skip_corrupt: bool = False,
-) -> xr.Dataset:  # fmt: skip
+    source: Source,
+    *,
+    variables: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    lazy: bool = False,
+    skip_corrupt: bool = False,
+) -> xr.Dataset:
     """Read drifter velocities, as they were measured. The arguments are those of :func:`open_alongtrack`.
 
     The result has ``u`` and ``v`` (m/s), ``drogue`` (1 on, 0 lost, NaN unknown) and each drifter's identifier as

@@ -45,8 +45,16 @@ class Files(DataSource):
 
     name, container, version, partition_access = "xmiost", "xarray", "1", False
 
-    def __init__(self, reader: str, root: str = "", mission: str = "", start: str = "", end: str = "",
-                 metadata: Any = None, **options: Any) -> None:  # fmt: skip
+    def __init__(
+        self,
+        reader: str,
+        root: str = "",
+        mission: str = "",
+        start: str = "",
+        end: str = "",
+        metadata: Any = None,
+        **options: Any,
+    ) -> None:
         self.reader, self.root, self.mission, self.options = reader, str(root), mission, options
         self.start, self.end = start, end
         super().__init__(metadata=metadata)
@@ -59,8 +67,11 @@ class Files(DataSource):
         first, last = (times.instant(date, "start and end") if date else None for date in (self.start, self.end))
         if last is not None and len(str(self.end)) <= 10:
             last = last + np.timedelta64(1, "D") - np.timedelta64(1, "ns")
-        missing = InputError(f"{f'mission {self.mission!r}' if self.mission else self.root} has no data from {self.start or 'the start'} "
-                             f"to {self.end or 'the end'}; its {len(files)} files run from {stem(files[0])} to {stem(files[-1])}.")  # fmt: skip
+        missing = InputError(
+            f"{f'mission {self.mission!r}' if self.mission else self.root} has no data from "
+            f"{self.start or 'the start'} "
+            f"to {self.end or 'the end'}; its {len(files)} files run from {stem(files[0])} to {stem(files[-1])}."
+        )
         if not (files := [file for file in files if _in_period(file, first, last)]):
             raise missing
         gauges = self.reader.endswith("open_tide_gauges")

@@ -51,9 +51,13 @@ def _gauges(
 
 
 def open_tide_gauges(
-    source: Source, *, position: tuple[float, float] | None = None, variables: Mapping[str, str] | None = None,
-    units: Mapping[str, str] | None = None, skip_corrupt: bool = False,
-) -> xr.Dataset:  # fmt: skip
+    source: Source,
+    *,
+    position: tuple[float, float] | None = None,
+    variables: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    skip_corrupt: bool = False,
+) -> xr.Dataset:
     """Read tide gauges onto ``(station, time)``. The other arguments are those of :func:`open_alongtrack`.
 
     Parameters

@@ -55,7 +55,7 @@ def normalise(found: Finder) -> xr.Dataset:
     roles = {found.name(role): role for role in (*HEIGHTS, *SPEEDS) if found.has(role)}
     fields = {}
     for name, variable in found.data.data_vars.variables.items():
-        if not {*lon.dims, *lat.dims} <= set(variable.dims) or name in map(found.name, AXES):
+        if not {*lon.dims, *lat.dims} <= set(variable.dims) or name in [found.name(axis) for axis in AXES]:
             continue
         if role := roles.get(str(name)):
             unit = "m" if role in HEIGHTS else "m s-1"

@@ -23,8 +23,12 @@ from .variables import Finder
 from .versions import stamp
 
 SCALE, FILL = 1e-4, np.int32(-2147483647)
-CRS = {"grid_mapping_name": "latitude_longitude", "semi_major_axis": 6378136.3, "inverse_flattening": 298.257,
-       "comment": "Holds no data: its attributes describe the grid mapping."}  # fmt: skip
+CRS = {
+    "grid_mapping_name": "latitude_longitude",
+    "semi_major_axis": 6378136.3,
+    "inverse_flattening": 298.257,
+    "comment": "Holds no data: its attributes describe the grid mapping.",
+}
 TIME = {
     "axis": "T",
     "calendar": "gregorian",
@@ -42,7 +46,8 @@ def _pack(values: np.ndarray, name: str) -> np.ndarray:
     scaled = np.rint(values.astype(float) / SCALE)
     if (np.abs(scaled) >= -FILL).any():
         raise InputError(
-            f"{name} holds {values[np.abs(scaled) >= -FILL][0]:g}, which does not fit the packing (int32 times {SCALE:g})."
+            f"{name} holds {values[np.abs(scaled) >= -FILL][0]:g}, which does not fit the packing "
+            f"(int32 times {SCALE:g})."
         )
     return np.where(np.isnan(scaled), FILL, scaled).astype(np.int32)
 
@@ -54,11 +59,18 @@ def _axis(name: str, values: np.ndarray) -> tuple[dict[str, xr.Variable], dict[s
     edges = np.concatenate([values[:1] - step[0] / 2, (values[1:] + values[:-1]) / 2, values[-1:] + step[-1] / 2])
     edges = np.clip(edges, -90, 90) if name == "latitude" else edges
     low, high = np.float32(values.min()), np.float32(values.max())
-    attrs = {"axis": "XY"[name == "latitude"], "bounds": f"{short}_bnds", "long_name": name.title(), "standard_name": name,
-             "units": units, "valid_min": low, "valid_max": high}  # fmt: skip
+    attrs = {
+        "axis": "XY"[name == "latitude"],
+        "bounds": f"{short}_bnds",
+        "long_name": name.title(),
+        "standard_name": name,
+        "units": units,
+        "valid_min": low,
+        "valid_max": high,
+    }
     variables = {
         name: xr.Variable(name, values.astype(np.float32), attrs),
-        f"{short}_bnds": xr.Variable((name, "nv"), np.float32([edges[:-1], edges[1:]]).T),
+        f"{short}_bnds": xr.Variable((name, "nv"), np.array([edges[:-1], edges[1:]], np.float32).T),
     }
     extent = {"min": values.min(), "max": values.max(), "resolution": np.round(abs(step.mean()), 8), "units": units}
     return variables, {f"geospatial_{short}_{key}": value for key, value in extent.items()}
@@ -72,27 +84,42 @@ def encode(maps: xr.Dataset, attrs: Mapping[str, Any] | None = None) -> xr.Datas
     variables = {
         "crs": xr.Variable((), np.int32(0), CRS),
         "time": xr.Variable("time", days.astype(np.float32) if (days.astype(np.float32) == days).all() else days, TIME),
-        "nv": xr.Variable("nv", np.int32([0, 1]), {"long_name": "Number of cell vertices", "units": "1"}),
+        "nv": xr.Variable("nv", np.arange(2, dtype=np.int32), {"long_name": "Number of cell vertices", "units": "1"}),
     }
     ends = maps.time.values[[0, -1]] + np.array([-1, 1]) * np.timedelta64(round(step * 43200), "s")
     start, end = np.datetime_as_string(ends, "s", timezone="UTC").tolist()
     overall = {
-        "Conventions": "CF-1.8", "title": f"Sea level and surface currents: {method} maps", "source": f"xmiost {__version__}",
-        "history": f"{now}: written by xmiost {__version__}", "date_created": now, "software_version": __version__,
-        "cdm_data_type": "Grid", "processing_level": "L4", "time_coverage_start": start, "time_coverage_end": end,
-        "time_coverage_resolution": f"P{step:.6g}D", "time_coverage_duration": f"P{np.ptp(days) + step:.6g}D",
-    }  # fmt: skip
-    for name in AXES[1:]:
-        axis, extent = _axis(name, maps[name].values)
+        "Conventions": "CF-1.8",
+        "title": f"Sea level and surface currents: {method} maps",
+        "source": f"xmiost {__version__}",
+        "history": f"{now}: written by xmiost {__version__}",
+        "date_created": now,
+        "software_version": __version__,
+        "cdm_data_type": "Grid",
+        "processing_level": "L4",
+        "time_coverage_start": start,
+        "time_coverage_end": end,
+        "time_coverage_resolution": f"P{step:.6g}D",
+        "time_coverage_duration": f"P{np.ptp(days) + step:.6g}D",
+    }
+    for dim in AXES[1:]:
+        axis, extent = _axis(dim, maps[dim].values)
         variables, overall = variables | axis, overall | extent
     for name, field in maps.data_vars.items():
         packed = xr.apply_ufunc(
             _pack, field.variable, kwargs={"name": name}, dask="parallelized", output_dtypes=[np.int32]
         )
         own = {key: field.attrs[key] for key in ("long_name", "units") if key in field.attrs}
-        packed.attrs = ATTRIBUTES.get(str(name), {"long_name": str(name)} | own) | {
-            "scale_factor": SCALE, "_FillValue": FILL, "grid_mapping": "crs", "coordinates": "longitude latitude",
-        } | ({"ancillary_variables": f"err_{name}"} if f"err_{name}" in maps else {})  # fmt: skip
+        packed.attrs = (
+            ATTRIBUTES.get(str(name), {"long_name": str(name)} | own)
+            | {
+                "scale_factor": SCALE,
+                "_FillValue": FILL,
+                "grid_mapping": "crs",
+                "coordinates": "longitude latitude",
+            }
+            | ({"ancillary_variables": f"err_{name}"} if f"err_{name}" in maps else {})
+        )
         variables[str(name)] = packed
     kept = {key: value for key, value in maps.attrs.items() if KEPT.fullmatch(str(key))}
     return xr.Dataset(variables, attrs=overall | kept | dict(attrs or {}) | stamp("product"))
@@ -122,7 +149,8 @@ def day_pattern(time: np.datetime64, zone: str, near_real_time: bool = False) ->
     """A day's file name, with * for the date of production."""
     if not isinstance(zone, str) or not re.fullmatch(r"[A-Za-z0-9-]{1,64}", zone):
         raise InputError(f"zone goes into file names, so it takes only letters, digits and hyphens; not {zone!r}.")
-    return f"{'nrt' if near_real_time else 'dt'}_{zone}_allsat_phy_l4_{str(np.datetime64(time, 'D')).replace('-', '')}_*.nc"
+    date = str(time)[:10].replace("-", "")
+    return f"{'nrt' if near_real_time else 'dt'}_{zone}_allsat_phy_l4_{date}_*.nc"
 
 
 def write_day(day: xr.Dataset, folder: Path, pattern: str, attrs: Mapping[str, Any] | None = None) -> Path:

@@ -24,9 +24,13 @@ def radials(found: Finder) -> xr.Dataset:
 
 
 def open_radials(
-    source: Source, *, variables: Mapping[str, str] | None = None, units: Mapping[str, str] | None = None,
-    lazy: bool = False, skip_corrupt: bool = False,
-) -> xr.Dataset:  # fmt: skip
+    source: Source,
+    *,
+    variables: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    lazy: bool = False,
+    skip_corrupt: bool = False,
+) -> xr.Dataset:
     """Read CODAR ``.ruv`` files, SKIMulator files or tables. The arguments are those of :func:`open_alongtrack`.
 
     The result has ``radial_velocity`` (m/s) and ``azimuth`` (degrees anticlockwise from east), such that

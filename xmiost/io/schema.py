@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from enum import IntEnum
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,9 @@ def assemble(found: Finder, fields: dict[str, xr.Variable], platform: str, kind:
     if "platform" not in fields:
         fields["platform"] = labels(found.raw("platform")[0]) if found.has("platform") else constant(first, platform)
     if found.has("error"):
-        fields["error"] = found.number("error", None if len(set(MEASURED) & set(fields)) > 2 else first.attrs["units"])
+        # Beside both heights and velocities it is in each row's own unit, and is taken as it is.
+        units = {fields[name].attrs["units"] for name in MEASURED if name in fields}
+        fields["error"] = found.number("error", units.pop() if len(units) == 1 else None)
     if kind is not None:
         fields["kind"] = xr.Variable(first.dims, constant(first, np.int8(kind)).data, KIND_ATTRS)
     flat = {}
@@ -97,12 +100,8 @@ def concatenate(parts: list[xr.Dataset]) -> xr.Dataset:
         arrays = [
             (p.variables[name] if name in p.variables else constant(p.variables["time"], blank)).data for p in parts
         ]
-        if any(hasattr(array, "dask") for array in arrays):
-            import dask.array as module
-        elif any(map(on_device, arrays)):
-            import cupy as module  # type: ignore[no-redef]
-        else:
-            module = np  # type: ignore[assignment]
+        lazy, device = any(hasattr(array, "dask") for array in arrays), any(map(on_device, arrays))
+        module = import_module("dask.array" if lazy else "cupy" if device else "numpy")
         units = {variable.attrs.get("units") for variable in present}
         attrs = present[0].attrs if len(units) == 1 else {}
         joined[name] = xr.Variable(DIM, module.concatenate([module.asarray(array) for array in arrays]), attrs)

@@ -10,7 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from ..errors import DataWarning, InputError
 from . import text
 from .names import simplify
 
-Source = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame | Iterable[Any]
+Source: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame | Iterable[Any]
 Parser = Callable[[str, str], xr.Dataset | None]
 SUFFIXES = (".nc", ".nc4", ".cdf", ".zarr", ".parquet", ".pq", ".csv", ".csvp", ".tsv", ".ruv", ".tuv", ".zip", ".gz")
 NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
@@ -153,7 +153,7 @@ def _open_file(path: str, lazy: bool, extra: set[str], parser: Parser | None) ->
         import netCDF4
 
         store = xr.backends.NetCDF4DataStore(netCDF4.Dataset("memory", memory=raw))
-        with xr.open_dataset(store, **options | {"chunks": None}) as data:
+        with xr.open_dataset(store, decode_times=False, decode_timedelta=False) as data:
             return data.load()
     if raw.startswith(b"PAR1"):
         return _from_frame(pd.read_parquet(io.BytesIO(raw)))

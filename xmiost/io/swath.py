@@ -66,8 +66,12 @@ def swath(found: Finder, spacing: float, time: Any, nadir: bool) -> xr.Dataset:
         return np.bincount(group, values) / count
 
     lons, lats = geographic(np.stack([mean(axis) for axis in cartesian(lon[keep], lat[keep]).T], axis=-1))
-    columns = {"sla": (mean(sla[keep]), "m"), "cross_track_distance": (mean(np.nan_to_num(cross[keep])), "km"),
-               "longitude": (lons, "degrees_east"), "latitude": (lats, "degrees_north")}  # fmt: skip
+    columns = {
+        "sla": (mean(sla[keep]), "m"),
+        "cross_track_distance": (mean(np.nan_to_num(cross[keep])), "km"),
+        "longitude": (lons, "degrees_east"),
+        "latitude": (lats, "degrees_north"),
+    }
     fields = {name: xr.Variable("cell", values, {"units": unit}) for name, (values, unit) in columns.items()}
     fields["time"] = xr.Variable("cell", to_dates(mean(days[keep])))
     data = assemble(Finder(xr.Dataset(), found.origin), fields, "swot", Kind.SWATH)
@@ -77,10 +81,16 @@ def swath(found: Finder, spacing: float, time: Any, nadir: bool) -> xr.Dataset:
 
 
 def open_swath(
-    source: Source, *, spacing: float = 10.0, time: Any = None, nadir: bool = False,
-    variables: Mapping[str, str] | None = None, units: Mapping[str, str] | None = None,
-    lazy: bool = False, skip_corrupt: bool = False,
-) -> xr.Dataset:  # fmt: skip
+    source: Source,
+    *,
+    spacing: float = 10.0,
+    time: Any = None,
+    nadir: bool = False,
+    variables: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    lazy: bool = False,
+    skip_corrupt: bool = False,
+) -> xr.Dataset:
     """Read SWOT L3 passes and average them in cells. The other arguments are those of :func:`open_alongtrack`.
 
     Parameters

@@ -4,7 +4,6 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -14,8 +13,13 @@ from ..errors import InputError
 from .names import NAMES, is_known, simplify
 
 MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "nat"}
-BOMS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16",
-        codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig"}  # fmt: skip
+BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
 UNIT_IN_NAME = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
 TEXT_COLUMNS = {*NAMES["platform"], "variable"}  # identifiers stay text: floats would merge them
 
@@ -43,7 +47,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _header(lines: list[str], origin: str, extra: set[str]) -> tuple[int, str]:
     """The line and delimiter that give the most known column names; lines above it are titles."""
-    found = Counter[tuple[int, str]]()
+    found: dict[tuple[int, str], float] = {}
     for number, line in enumerate(lines):
         for delimiter in ",;\t| ":
             if line.strip() and len(line) < 20_000:
@@ -93,9 +97,15 @@ def read_table(text: str, origin: str, extra: set[str]) -> xr.Dataset:
         body = "".join(text.split("\n", start + 1)[start + 1 :])
         body = re.sub(r"(?m)^#(?!N/A).*$", "", body)
         frame = pd.read_csv(
-            io.StringIO(body), sep=r"\s+" if delimiter == " " else delimiter, header=None, dtype=str,
-            na_filter=False, skipinitialspace=True, names=range(len(labels) + 1), on_bad_lines="error",
-        )  # fmt: skip
+            io.StringIO(body),
+            sep=r"\s+" if delimiter == " " else delimiter,
+            header=None,
+            dtype=str,
+            na_filter=False,
+            skipinitialspace=True,
+            names=range(len(labels) + 1),
+            on_bad_lines="error",
+        )
     except (csv.Error, pd.errors.ParserError, pd.errors.EmptyDataError) as error:
         raise InputError(f"{origin} is not a well-formed table: {str(error).strip()}") from error
     if not isinstance(frame.index, pd.RangeIndex) or (frame.pop(len(labels)).str.strip() != "").any():

@@ -22,10 +22,19 @@ def outputs(totals: bool, members: int = 0, error: bool = False, ensemble: bool 
 
 
 def make_job(
-    observations: xr.Dataset, *, components: Any = None, noise: Any = None, mdt: Any = None, mask: Any = "land",
-    error: bool = False, ensemble: bool = False, members: int = MEMBERS, coasts: bool | None = None, tiling: Any = None,
+    observations: xr.Dataset,
+    *,
+    components: Any = None,
+    noise: Any = None,
+    mdt: Any = None,
+    mask: Any = "land",
+    error: bool = False,
+    ensemble: bool = False,
+    members: int = MEMBERS,
+    coasts: bool | None = None,
+    tiling: Any = None,
     **solver: Any,
-) -> Job:  # fmt: skip
+) -> Job:
     one_of("error", error, (True, False))
     one_of("ensemble", ensemble, (True, False))
     whole("members", members, 2)
@@ -40,8 +49,13 @@ def make_job(
     totals = "radial_velocity" in observations or any(
         isinstance(c, Rotational | Divergent | NearInertial) for c in chosen
     )
-    totals = totals or ("u" in observations and not bool((observations["kind"] == Kind.GEOSTROPHIC_CURRENT).any()
-                                                         & ~(observations["kind"] == Kind.TOTAL_CURRENT).any()))  # fmt: skip
+    totals = totals or (
+        "u" in observations
+        and not bool(
+            (observations["kind"] == Kind.GEOSTROPHIC_CURRENT).any()
+            & ~(observations["kind"] == Kind.TOTAL_CURRENT).any()
+        )
+    )
     mean = MeanSurface.read(mdt)
     wanted = {"error": error, "ensemble": ensemble}
     return Job(

@@ -86,7 +86,7 @@ class Basis:
 
     def _node_variance(self) -> np.ndarray:
         layer = self.layer
-        y, x = (np.indices(self.counts[1::-1]).reshape(2, -1).T * self.steps[1::-1] + self.origin[1::-1]).T
+        y, x = (np.indices(self.counts[1::-1].tolist()).reshape(2, -1).T * self.steps[1::-1] + self.origin[1::-1]).T
         lon, lat = self.plane.inverse(x, y) if layer.equatorial is None else (self.plane.lon + x / DEGREE, y / DEGREE)
         variance = np.broadcast_to(
             layer.variance(wrap(lon), lat) if callable(layer.variance) else layer.variance, x.shape

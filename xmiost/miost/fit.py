@@ -89,9 +89,16 @@ class Fit:
         return errors | {f"{name}_ensemble": np.array(values) for name, values in members.items()}
 
     def evaluate(
-        self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray, paired: bool,
-        labels: Sequence[str] | None = None, error: bool = False, ensemble: bool = False, **_: Any,
-    ) -> Fields:  # fmt: skip
+        self,
+        lon: np.ndarray,
+        lat: np.ndarray,
+        days: np.ndarray,
+        paired: bool,
+        labels: Sequence[str] | None = None,
+        error: bool = False,
+        ensemble: bool = False,
+        **_: Any,
+    ) -> Fields:
         sampler = Sampler(lon, lat, days, paired)
         if labels is None:
             fields = self._part(sampler, None)
@@ -126,7 +133,8 @@ class Miost:
         system = problem.system(problem.resolve())
         if not any(block.terms for block in system.blocks[: len(system.bases)]):
             raise InputError(
-                f"none of the components ({', '.join(c.label for c in system.components)}) is seen by these observations: "
+                f"none of the components ({', '.join(c.label for c in system.components)}) is seen by "
+                "these observations: "
                 "heights need Geostrophy or LargeScale, and ageostrophic components need total velocities."
             )
         operator = system.operator(options.engine)
@@ -152,12 +160,19 @@ class Miost:
             "iterations": outcome.iterations,
             "residual": outcome.residual,
             "converged": converged,
-"error_calibration": scale,
+            "error_calibration": scale,
             "observations_downweighted": len(low),
             "components": plain(system.components),
-            "downweighted": plain({"days": low.days, "longitude": low.lon, "latitude": low.lat, "weight": trust[system.group][doubted],
-                                   "platform": [low.names[code] for code in low.platform]}),
-        }  # fmt: skip
+            "downweighted": plain(
+                {
+                    "days": low.days,
+                    "longitude": low.lon,
+                    "latitude": low.lat,
+                    "weight": trust[system.group][doubted],
+                    "platform": [low.names[code] for code in low.platform],
+                }
+            ),
+        }
         coverage = Coverage.of(tile.box.plane, problem.rows.days, problem.sites.x, problem.sites.y)
         kept = coefficients[: len(system.bases)]
         return Fit(

@@ -4,12 +4,14 @@ Each run contracts its time nodes once, keeps the result in registers, and strea
 Coefficients and values have a leading axis of right-hand sides, which share one pass over the operator.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
 
 from .simd import fma, load, store, swap, times, total, zero
 
-kernel = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+kernel: Any = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
 A = np.ndarray
 U = numba.uint64  # unsigned indices spare numba's test for negative ones
 

@@ -69,7 +69,7 @@ class Lagged:
 
 
 def excess_variogram(days: np.ndarray, x: np.ndarray, y: np.ndarray, values: np.ndarray, cell: float) -> float:
-    """Half the mean squared difference within a cell at lags of 2 to 4 days, less that on the same day; NaN if too few."""
+    """The variogram within a cell at lags of 2 to 4 days, less that on the same day; NaN if pairs are too few."""
     day, row, column = (((v - v.min()) / size).astype(int) for v, size in ((days, 1.0), (y, cell), (x, cell)))
     keys, which = np.unique((row * (column.max() + 1) + column) * (day.max() + 5) + day, return_inverse=True)
     count, first, second = (np.bincount(which, weights) for weights in (None, values, values**2))

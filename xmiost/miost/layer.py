@@ -14,7 +14,9 @@ LANES = 16  # the cosine and sine of up to eight waves
 
 @dataclass(frozen=True, repr=False)
 class Layer(Settings):
-    r"""Elements :math:`\cos(k_x x + k_y y - \omega t + \Phi)\,f_{tap}` that pave space and time (Ubelmann 2021, Eq. 18).
+    r"""Elements :math:`\cos(k_x x + k_y y - \omega t + \Phi)\,f_{tap}` that pave space and time.
+
+    See Ubelmann et al. 2021, Eq. 18.
 
     Parameters
     ----------
@@ -65,7 +67,8 @@ class Layer(Settings):
             waves = numbers("waves", self.waves)
             if waves.ndim != 2 or waves.shape[1] != 3 or len(waves) > LANES // 2 or self.field == "inertial":
                 raise InputError(
-                    "waves must be up to 8 rows of (kx, ky, omega); use more layers for more. An inertial layer has none."
+                    "waves must be up to 8 rows of (kx, ky, omega); use more layers for more. An "
+                    "inertial layer has none."
                 )
             object.__setattr__(self, "waves", tuple(map(tuple, waves.tolist())))
 

@@ -76,7 +76,9 @@ class Operator:
             if (rho := self.blocks[index].persistence) and nodes.size:  # memory carries the ends on
                 step = np.arange(self.shapes[index][1])
                 nearest = np.clip(step, steps.start, steps.stop - 1)
-                result[index] = result[index].take(nearest, axis=2) * np.float32(rho ** np.abs(step - nearest))[:, None]
+                result[index] = (
+                    result[index].take(nearest, axis=2) * (rho ** np.abs(step - nearest)).astype(np.float32)[:, None]
+                )
         return result
 
     def diagonal(self, weights: np.ndarray) -> np.ndarray:
@@ -174,7 +176,7 @@ class FusedOperator(Operator):
 
     def adjoint(self, values: np.ndarray) -> np.ndarray:
         eta, values = aligned((len(values), self.size)), np.ascontiguousarray(values, np.float32)
-        threads.each(lambda team: [self._apply(index, eta, values, True) for index in team], self.teams)
+        threads.each(lambda index: self._apply(index, eta, values, True), range(len(self.blocks)))
         return eta
 
     def normal(self, p: np.ndarray, weights: np.ndarray, bands: Bands) -> tuple[np.ndarray, np.ndarray]:
@@ -225,10 +227,10 @@ class SparseOperator(Operator):
             import cupy
 
             self.xp = cupy
-        self.factors = []
+        self.factors: list[tuple[Any, ...]] = []
         for index, block in enumerate(self.blocks):
             for term in block.terms:
-                weights = term.weights(*block.deviation.shape[:2], rows)
+                weights = term.weights(block.deviation.shape, rows)
                 weights.sum_duplicates()  # cuSPARSE needs sorted columns
                 pair = [weights, weights.T.tocsr()]
                 self.factors.append(
@@ -273,7 +275,7 @@ def explicit(blocks: list[Block], rows: int) -> Any:
     for block in blocks:
         part = sparse.csr_array((rows, block.deviation.size))
         for term in block.terms:
-            weights, carrier = term.weights(*block.deviation.shape[:2], rows), term.carriers(rows).astype(float)
+            weights, carrier = term.weights(block.deviation.shape, rows), term.carriers(rows).astype(float)
             lanes = carrier.shape[1]
             values = np.repeat(carrier, np.diff(weights.indptr), axis=0)
             values *= weights.data[:, None]

@@ -27,7 +27,8 @@ def representer(
     Parameters
     ----------
     component : Component, or a list
-        What it leaves open takes the defaults for its latitude; pass one of ``solution.components`` to see a fitted prior.
+        What it leaves open takes the defaults for its latitude.
+        Pass one of ``solution.components`` to see a fitted prior.
     at : (longitude, latitude, time)
     variable : {"sla", "u", "v"}
         The value at that point.

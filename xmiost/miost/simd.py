@@ -6,11 +6,12 @@ LLVM lowers these to whatever the processor has: one AVX-512 register, two AVX2 
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 VECTOR = ir.VectorType(ir.FloatType(), 16)
+intrinsic: Any = extending.intrinsic  # the decorated functions lose their first argument
 FAST = ("contract", "reassoc")
 
 

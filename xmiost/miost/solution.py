@@ -96,9 +96,15 @@ class Solution:
         return self._fits[0]
 
     def to_grid(
-        self, grid: Any, *, by_component: bool = False, component: str | None = None, mdt: Any = None,
-        mask: Any = "land", ensemble: bool = False,
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        grid: Any,
+        *,
+        by_component: bool = False,
+        component: str | None = None,
+        mdt: Any = None,
+        mask: Any = "land",
+        ensemble: bool = False,
+    ) -> xr.Dataset:
         """Evaluate the solution on a grid, at any times. Errors come with it if it was fitted with ``error=True``.
 
         Parameters
@@ -119,7 +125,9 @@ class Solution:
             raise InputError("mdt belongs to no component. Leave it out, or map the whole solution.")
         totals = any(not basis.layer.has_height for _, fit in self._fits for _, basis in fit.bases)
         error = bool(members) and not labels
-        wanted = dict.fromkeys(outputs(totals), (len(labels),)) if labels else outputs(totals, members, error, ensemble)
+        wanted: dict[str, Any] = (
+            dict.fromkeys(outputs(totals), (len(labels),)) if labels else outputs(totals, members, error, ensemble)
+        )
         target, mean = as_target(grid, mask), MeanSurface.read(mdt)
         require_room(target, wanted)
         with threads.serial_blas():
@@ -135,7 +143,7 @@ class Solution:
 
         Points with an ``azimuth`` also get ``radial_velocity``. The options are those of :meth:`to_grid`.
         """
-        result = self.to_grid(points, **{"mask": None} | options)
+        result = self.to_grid(points, mask=options.pop("mask", None), **options)
         if isinstance(points, xr.Dataset) and "azimuth" in points and points["azimuth"].ndim == 1:
             angle = np.radians(points["azimuth"].values)
             u, v = (result[name] for name in (("u", "v") if "u" in result else ("ugosa", "vgosa")))
@@ -175,14 +183,17 @@ class Solution:
 
     def __repr__(self) -> str:
         size = sum(eta[0].size for _, fit in self._fits for eta in fit.coefficients)
-        return "\n".join([
-            "<xmiost.Solution>",
-            f"  domain:        {self._fits[0][0] if len(self._fits) == 1 else f'{len(self._fits)} tiles'}",
-            f"  components:    {', '.join(self.names)} ({size:,} coefficients)",
-            f"  observations:  {self.observations_used:,} used, {self.observations_dropped:,} dropped, "
-            f"{self.attrs['observations_downweighted']:,} down-weighted",
-            f"  solver:        {self.iterations} iterations, residual {self.residual:.1e}{', NOT CONVERGED' * (not self.converged)}",
-        ])  # fmt: skip
+        return "\n".join(
+            [
+                "<xmiost.Solution>",
+                f"  domain:        {self._fits[0][0] if len(self._fits) == 1 else f'{len(self._fits)} tiles'}",
+                f"  components:    {', '.join(self.names)} ({size:,} coefficients)",
+                f"  observations:  {self.observations_used:,} used, {self.observations_dropped:,} dropped, "
+                f"{self.attrs['observations_downweighted']:,} down-weighted",
+                f"  solver:        {self.iterations} iterations, residual "
+                f"{self.residual:.1e}{', NOT CONVERGED' * (not self.converged)}",
+            ]
+        )
 
 
 def fit_solution(observations: xr.Dataset, grid: Any, progress: bool, mask: Any, **options: Any) -> Solution:

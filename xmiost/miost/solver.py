@@ -51,7 +51,10 @@ def solve(
     limit: int,
     start: np.ndarray | None = None,
 ) -> Outcome:
-    """Solve for each line of `values`, together; `weights` may have a line for each. Only the residual leaves the device during the loop."""
+    """Solve for each line of `values`, together; `weights` may have a line for each.
+
+    Only the residual leaves the device during the loop.
+    """
     bands, weights = factorise(operator, np.atleast_2d(weights).mean(axis=0)), operator.upload(weights)
     r = operator.adjoint(operator.upload(values) * weights)
     x, p = (operator.upload(np.zeros(r.shape, np.float32)) for _ in range(2))

@@ -29,10 +29,11 @@ class Term:
     def nbytes(self) -> int:
         return sum(array.nbytes for array in vars(self).values() if array is not None)
 
-    def weights(self, nodes: int, steps: int, rows: int) -> Any:
+    def weights(self, shape: tuple[int, ...], rows: int) -> Any:
         """W in full, as a SciPy CSR array with a line for every observation."""
         from scipy.sparse import csr_array
 
+        nodes, steps = shape[:2]
         run = np.repeat(np.arange(self.step.size), np.diff(self.starts))
         columns = (self.nodes * steps + self.step[:, None])[run][:, :, None] + np.arange(
             self.time.shape[1], dtype=np.int32
@@ -71,5 +72,5 @@ class Block:
         """Q eta."""
         scaled, step = self.deviation * eta, np.arange(self.deviation.shape[1])
         if self.persistence:
-            scaled = np.float32(self.persistence ** np.abs(step[:, None] - step)) @ scaled
+            scaled = (self.persistence ** np.abs(step[:, None] - step)).astype(np.float32) @ scaled
         return self.deviation * scaled

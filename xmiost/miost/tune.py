@@ -3,7 +3,7 @@
 Maximising the marginal likelihood was tried and scores worse: it rewards fitting the tracks, not what lies between.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -51,7 +51,8 @@ class Tuning:
     evaluations: int
 
     def __repr__(self) -> str:
-        return f"<xmiost.Tuning: withheld rms {self.before:.5g} -> {self.after:.5g} after {self.evaluations} evaluations>\n{self.components}"
+        scores = f"withheld rms {self.before:.5g} -> {self.after:.5g}"
+        return f"<xmiost.Tuning: {scores} after {self.evaluations} evaluations>\n{self.components}"
 
 
 def _scaled(component: Any, factor: float, names: tuple[str, ...], tilt: bool = False) -> Component:
@@ -64,13 +65,10 @@ def _scaled(component: Any, factor: float, names: tuple[str, ...], tilt: bool = 
     )
 
 
-def _noise(noise: Noise, factor: float) -> Component:
-    height = (
-        {name: factor * value for name, value in noise.height.items()}
-        if isinstance(noise.height, dict)
-        else noise.height and factor * noise.height
-    )  # type: ignore[operator]
-    return replace(noise, height=height, mismatch=noise.mismatch and factor * noise.mismatch)
+def _noise(noise: Any, factor: float) -> Component:
+    if isinstance(noise.height, Mapping):
+        noise = replace(noise, height={name: factor * value for name, value in noise.height.items()})
+    return _scaled(noise, factor, ("mismatch",) if isinstance(noise.height, Mapping) else ("mismatch", "height"))
 
 
 def _moves(components: tuple[Component, ...]) -> list[tuple[int, Move, float]]:
@@ -79,9 +77,13 @@ def _moves(components: tuple[Component, ...]) -> list[tuple[int, Move, float]]:
     rest: list[tuple[int, Move, float]] = []
     for index, component in enumerate(components):
         if isinstance(component, Geostrophy):
-            first += [(index, partial(_scaled, names=("timescale", "memory"), tilt=True), 1.4), (index, partial(_scaled, names=("memory",)), 2.0),
-                      (index, partial(_scaled, names=("timescale",)), 1.3), (index, partial(_scaled, names=("variance",), tilt=True), 1.5),
-                      (index, partial(_scaled, names=("variance",)), 1.7)]  # fmt: skip
+            first += [
+                (index, partial(_scaled, names=("timescale", "memory"), tilt=True), 1.4),
+                (index, partial(_scaled, names=("memory",)), 2.0),
+                (index, partial(_scaled, names=("timescale",)), 1.3),
+                (index, partial(_scaled, names=("variance",), tilt=True), 1.5),
+                (index, partial(_scaled, names=("variance",)), 1.7),
+            ]
             rest += [(index, partial(_scaled, names=("drift",)), 1.7)] * any(component.drift or ())
         elif isinstance(component, Noise):
             first += [(index, _noise, 1.35)] * (component.height is not None)
@@ -114,7 +116,8 @@ class Validation:
         )
         if groups.size < 2 * folds:
             raise InputError(
-                f"tuning withholds whole passes, and there are only {groups.size}. Give a longer period, or fewer folds."
+                f"tuning withholds whole passes, and there are only {groups.size}. Give a longer "
+                "period, or fewer folds."
             )
         self.problem, self.folds = problem, folds
         self.fold = np.random.default_rng(seed).permutation(groups.size)[group] % folds
@@ -178,7 +181,8 @@ def tune(
     tiles = plan(as_target(grid, mask).places, job.tiling)
     if len({tile.box for tile in tiles}) != 1:
         raise InputError(
-            f"a prior is tuned for one region of sea, at most {1.3 * job.tiling.size:.0f} km across. Give a smaller grid."
+            f"a prior is tuned for one region of sea, at most {1.3 * job.tiling.size:.0f} km across. "
+            "Give a smaller grid."
         )
     rows = Fits(job.method, from_dataset(observations), tiles).rows
     tile = max(tiles, key=lambda tile: select(rows, tile).size)

@@ -64,11 +64,20 @@ def low_pass(current: np.ndarray, fixes: xr.Dataset, period: float) -> np.ndarra
 
 
 def correct_drifters(
-    drifters: xr.Dataset, *, wind_stress: Any = None, ekman: Any = None, stokes: Any = None, wind: Any = None,
-    mdt: Any = None, mean_current: Any = None, period: float | None = 3.0, slip: float = 0.01,
-    ekman_drogued: tuple[float, float] = EKMAN_DROGUED, ekman_surface: tuple[float, float] = EKMAN_SURFACE,
+    drifters: xr.Dataset,
+    *,
+    wind_stress: Any = None,
+    ekman: Any = None,
+    stokes: Any = None,
+    wind: Any = None,
+    mdt: Any = None,
+    mean_current: Any = None,
+    period: float | None = 3.0,
+    slip: float = 0.01,
+    ekman_drogued: tuple[float, float] = EKMAN_DROGUED,
+    ekman_surface: tuple[float, float] = EKMAN_SURFACE,
     unknown_drogue: str = "drogued",
-) -> xr.Dataset:  # fmt: skip
+) -> xr.Dataset:
     """Turn drifter velocities into geostrophic velocity anomalies, with whichever corrections are given.
 
     Each vector is a pair (eastward, northward) of gridded fields or numbers, in SI units.
@@ -97,7 +106,8 @@ def correct_drifters(
     fixes = as_observations(drifters).compute()
     if "u" not in fixes or (fixes["kind"] != Kind.TOTAL_CURRENT).any():
         raise InputError(
-            "correct_drifters needs total velocities 'u' and 'v', as open_drifters returns; these are something else, or corrected already."
+            "correct_drifters needs total velocities 'u' and 'v', as open_drifters returns; these are something "
+            "else, or corrected already."
         )
     if (wind_stress is not None and ekman is not None) or (mdt is not None and mean_current is not None):
         raise InputError("give one of wind_stress and ekman, and one of mdt and mean_current.")

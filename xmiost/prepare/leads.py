@@ -59,7 +59,8 @@ def estimate_bias(leads: xr.Dataset, ocean: xr.Dataset) -> dict[str, float]:
         paired = np.isfinite(gap) & (leads.platform.values == name)
         if paired.sum() < 20:
             raise InputError(
-                f"only {paired.sum()} leads of {name!r} lie within {NEAR_KM:g} km and {NEAR_DAYS:g} days of the open-ocean "
+                f"only {paired.sum()} leads of {name!r} lie within {NEAR_KM:g} km and {NEAR_DAYS:g} "
+                "days of the open-ocean "
                 "tracks, too few to estimate a bias. Give it as bias={mission: metres}."
             )
         biases[name] = float(np.median(leads.sla.values[paired] - ocean.sla.values[nearest[paired]]))
@@ -67,10 +68,17 @@ def estimate_bias(leads: xr.Dataset, ocean: xr.Dataset) -> dict[str, float]:
 
 
 def open_leads(
-    source: Source, *, bias: Any = None, spacing: float = 20.0, noise: float = 0.08, platform: str | None = None,
-    variables: Mapping[str, str] | None = None, units: Mapping[str, str] | None = None,
-    lazy: bool = False, skip_corrupt: bool = False,
-) -> xr.Dataset:  # fmt: skip
+    source: Source,
+    *,
+    bias: Any = None,
+    spacing: float = 20.0,
+    noise: float = 0.08,
+    platform: str | None = None,
+    variables: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    lazy: bool = False,
+    skip_corrupt: bool = False,
+) -> xr.Dataset:
     """Read heights in sea-ice leads, average them to super-observations, and remove each mission's bias.
 
     The other arguments are those of :func:`open_alongtrack`; `variables` names the columns of any layout.

@@ -114,8 +114,20 @@ def from_columns(columns: dict[str, Any]) -> Rows:
 
 
 def needed(observations: xr.Dataset) -> dict[str, Any]:
-    names = ("time", "longitude", "latitude", "platform", "kind", "sla", "u", "v", "radial_velocity", "azimuth",
-             "error", "cross_track_distance")  # fmt: skip
+    names = (
+        "time",
+        "longitude",
+        "latitude",
+        "platform",
+        "kind",
+        "sla",
+        "u",
+        "v",
+        "radial_velocity",
+        "azimuth",
+        "error",
+        "cross_track_distance",
+    )
     return {name: observations.variables[name].data for name in names if name in observations.variables}
 
 

@@ -29,8 +29,12 @@ from ..prepare.leads import open_leads
 from ..tiling.plan import Tiling
 
 READERS: dict[str, Callable[..., xr.Dataset]] = {
-    "alongtrack": open_alongtrack, "drifters": open_drifters, "leads": open_leads, "radials": open_radials, "swath": open_swath,
-}  # fmt: skip
+    "alongtrack": open_alongtrack,
+    "drifters": open_drifters,
+    "leads": open_leads,
+    "radials": open_radials,
+    "swath": open_swath,
+}
 VERBATIM = ("variables", "units", "noise", "long_wavelength", "bias", "height", "attrs")  # their keys are users' names
 
 
@@ -138,7 +142,8 @@ class Config:
             if name in table and not isinstance(table[name], kind):
                 raise InputError(f"{name} in {origin} must be a {kind.__name__}, not {table[name]!r}")
         one_of("method", method := table.get("method", "miost").lower(), ("miost", "duacs"))
-        return cls(**table | {"method": method, "inputs": [_input(entry, origin) for entry in table["inputs"]]})
+        table.update(method=method, inputs=[_input(entry, origin) for entry in table["inputs"]])
+        return cls(**table)
 
 
 def _input(entry: Any, origin: str) -> Input:

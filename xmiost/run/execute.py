@@ -1,7 +1,5 @@
 """A run from start to end: plan, resume or append, solve, write."""
 
-import hashlib
-import json
 import warnings
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -12,27 +10,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .. import threads
 from ..errors import ConvergenceWarning, InputError
 from ..io import product
-from ..io.grid import Target, as_target, make_grid
+from ..io.grid import as_target, make_grid
 from ..io.maps import open_maps
 from ..io.schema import concatenate
 from ..mapping import Job
 from ..miost.prior import Components, open_components
 from ..prepare.rows import join
-from ..settings import plain
-from ..tiling.eager import nothing_inside, select, summary
+from ..tiling.eager import nothing_inside, summary
 from ..tiling.plan import Tile, Tiling, plan
 from . import tasks
 from .config import Config
-from .folder import Folder, differences, load_report
+from .estimate import describe, loads
+from .folder import Folder, load_report
 from .inputs import File, Inputs
+from .manifest import identity, reconcile
 from .workers import Workers, start
 
 BATCH_ROWS = 1_500_000
-# Measured on the global run of docs/figures.md, on one core: seconds an observation, seconds a mapped value.
-COSTS = {"miost": (4e-5, 4e-7), "duacs": (1e-6, 4e-5)}
-BYTES_PER_ROW, BYTES_AT_REST = 1300, 6e8
 
 
 @dataclass(frozen=True)
@@ -69,95 +66,8 @@ def make_job(config: Config, inputs: Inputs) -> Job:
     )
 
 
-def _identity(config: Config, job: Job, target: Target) -> dict[str, Any]:
-    """All that decides the product's values, but for the inputs and the last day."""
-    axes = {
-        name: [float(v.values[0]), float(v.values[-1]), v.size] for name, v in target.coords.items() if name != "time"
-    }
-    mean = (
-        job.mean
-        and hashlib.sha256(job.mean.fields.tobytes() + job.mean.lon.tobytes() + job.mean.lat.tobytes()).hexdigest()[:16]
-    )
-    given = {key: plain(job.settings).get(key, value) for key, value in config.options.items()}
-    identity = {
-        "method": config.method,
-        "grid": axes,
-        "options": given,
-        "tiling": plain(job.tiling),
-        "mdt": mean,
-        "mask": config.mask,
-        "zone": config.zone,
-        "attrs": plain(config.attrs),
-    }
-    return json.loads(json.dumps(identity))
-
-
-def reconcile(
-    old: dict[str, Any] | None, settings: dict[str, Any], inputs: Inputs, days: np.ndarray, where: Path
-) -> dict[str, Any]:
-    """The manifest of a new, resumed or extended run. Anything else is refused."""
-    files, times = {file.path: file.digest for file in inputs.files}, np.round(days, 8).tolist()
-    if old is None:
-        return {"settings": settings, "inputs": files, "days": times, "segments": [[0, len(times)]], "finished": 0}
-    count, complete = len(old["days"]), old["finished"] == len(old["segments"])
-    appending = complete and len(times) > count
-    found = list(differences(old["settings"], settings))
-    if times[:count] != old["days"] or (len(times) > count and not complete):
-        found.append(
-            f"the times differ from the run's {count} maps" + ("" if complete else "; finish it before adding days")
-        )
-    # Files are known by their content, so a folder may move. To append, old files may be gone and new ones come.
-    before, now = set(old["inputs"].values()), set(files.values())
-    found += [
-        f"input {path} has changed" for path, digest in files.items() if old["inputs"].get(path, digest) != digest
-    ]
-    if not appending:
-        found += [
-            f"input {path} is new"
-            for path, digest in files.items()
-            if digest not in before and path not in old["inputs"]
-        ]
-        found += [
-            f"input {path} is gone" for path, digest in old["inputs"].items() if digest not in now and path not in files
-        ]
-    if found:
-        raise InputError(
-            f"{where} holds another run: {'; '.join(found[:8])}. Choose another output, or start afresh with --overwrite."
-        )
-    return old | (
-        {"inputs": files, "days": times, "segments": [*old["segments"], [count, len(times)]]} if appending else {}
-    )
-
-
 def _during(file: File, tile: Tile) -> bool:
     return file.first <= tile.period.last and file.last >= tile.period.first
-
-
-def loads(inputs: Inputs, tiles: list[Tile]) -> np.ndarray:
-    """Each tile's observations, estimated from a sample of every file."""
-    sample = join([file.sample for file in inputs.files])
-    stands_for = np.concatenate([np.full(len(file.sample), file.rows / len(file.sample)) for file in inputs.files])
-    return np.array([stands_for[select(sample, tile)].sum() for tile in tiles])
-
-
-def describe(config: Config, job: Job, target: Target, tiles: list[Tile], inputs: Inputs, cores: int) -> str:
-    rows, (per_row, per_value) = loads(inputs, tiles), COSTS[config.method]
-    values = float(target.places.sea.sum()) * target.places.days.size
-    effort = (
-        (1 + getattr(job.settings, "members", 0) / 2)
-        if config.method == "miost"
-        else (1 if "err_sla" in job.outputs else 0.3)
-    )
-    seconds = (per_row * rows.sum() + per_value * values * len(job.outputs)) * effort
-    largest = np.argsort(rows)[::-1]
-    return "\n".join([
-        f"{config.method.upper()} on {' x '.join(map(str, target.places.full_shape))} points, from {sum(f.rows for f in inputs.files):,} observations in {len(inputs.files)} files",
-        f"{len(tiles)} tiles; the largest:",
-        *(f"  {tiles[n]}: about {rows[n]:,.0f} observations" for n in largest[:5]),
-        f"memory: about {(BYTES_AT_REST + max(BYTES_PER_ROW * rows.max() * effort**0.5, 60 * np.prod(target.places.shape))) / 1e9:.1f} GB a worker",
-        f"scratch disk: up to {(45 * rows.sum() + 5 * values * len(job.outputs)) / 1e9:.1f} GB",
-        f"estimated time: {seconds / 60 / min(cores, len(tiles)):.1f} minutes with {cores} workers",
-    ])  # fmt: skip
 
 
 class Run:
@@ -221,8 +131,12 @@ class Run:
             self.folder.clear("*")
             raise nothing_inside(join([file.sample for file in self.inputs.files]), tiles)
         dropped = sum((Counter(report["dropped"]) for report in reports), self.inputs.dropped)
-        figures = {"tiles": len(tiles), "tiles_without_data": len(tiles) - len(solved), "observations_read": sum(f.rows for f in self.inputs.files),
-                   "observations_in_tiles": sum(report["observations"] for report in solved)}  # fmt: skip
+        figures = {
+            "tiles": len(tiles),
+            "tiles_without_data": len(tiles) - len(solved),
+            "observations_read": sum(f.rows for f in self.inputs.files),
+            "observations_in_tiles": sum(report["observations"] for report in solved),
+        }
         figures |= {f"dropped_{why}": count for why, count in dropped.items()} | summary(solved)
         if not figures.get("converged", 1):
             warnings.warn(
@@ -242,8 +156,11 @@ class Run:
             for step in range(steps.start, steps.stop)
         }
         if self.daily:
-            jobs = [(self.shared, step, needed, self.output, self.patterns[step], figures, self.config.attrs) for step, needed in needs.items()
-                    if not any(self.output.glob(self.patterns[step]))]  # fmt: skip
+            jobs = [
+                (self.shared, step, needed, self.output, self.patterns[step], figures, self.config.attrs)
+                for step, needed in needs.items()
+                if not any(self.output.glob(self.patterns[step]))
+            ]
             self.workers.apply(tasks.write_day, jobs, "Writing days")
             return
         import dask.array
@@ -267,10 +184,13 @@ class Run:
     def __call__(self) -> dict[str, Any]:
         work = self.work
         with self.folder.locked():
-            old = None if self.flags.overwrite else self.folder.manifest()
-            if old is None and not self.flags.overwrite and (present := self.written()):
+            started = any(self.folder.path.glob("tile_*")) or (
+                any(self.output.glob("*.nc")) if self.daily else self.output.exists()
+            )
+            old = self.folder.manifest() if started and not self.flags.overwrite else None
+            if old is None and not self.flags.overwrite and (there := self.written()):
                 raise InputError(
-                    f"{present[0]} exists, and no run folder says how it was made. Give --overwrite to replace it."
+                    f"{there[0]} exists, and no run folder says how it was made. Give --overwrite to replace it."
                 )
             if self.flags.overwrite:
                 self.folder.clear()
@@ -278,7 +198,7 @@ class Run:
                     file.unlink()
             manifest = reconcile(
                 old,
-                _identity(self.config, work.job, work.target),
+                identity(self.config, work.job, work.target),
                 self.inputs,
                 work.target.places.days,
                 self.folder.path,
@@ -307,8 +227,6 @@ class Run:
 
 def execute(config: Config, flags: Flags) -> str:
     """Carry out a run, or only describe it; return what to tell the user."""
-    from .. import threads
-
     target = as_target(make_grid(**config.grid), "land" if config.mask else None)
     tiles = plan(target.places, Tiling(**config.tiling))
     with start(flags.scheduler, flags.workers, len(tiles), flags.progress) as workers:

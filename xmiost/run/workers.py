@@ -63,8 +63,13 @@ def start(scheduler: str | None, workers: int | None, tasks: int, progress: bool
         return
     from distributed import Client
 
-    options = {"n_workers": workers or min(tasks, threads.cores()), "threads_per_worker": 1, "host": "127.0.0.1",
-               "dashboard_address": None, "silence_logs": logging.ERROR}  # fmt: skip
+    options = {
+        "n_workers": workers or min(tasks, threads.cores()),
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "silence_logs": logging.ERROR,
+    }
     try:
         client = Client(scheduler, timeout=20) if scheduler else Client(**options)
     except (OSError, ValueError) as error:

@@ -14,5 +14,19 @@ from .orbits import ORBITS, Orbit, tracks
 from .quasigeostrophic import quasigeostrophic
 from .waves import EquatorialWaves, slab_layer
 
-__all__ = ["ORBITS", "EquatorialWaves", "GaussianEddies", "Ocean", "Orbit", "RossbyWaves", "doppler", "drifters",
-           "leads", "quasigeostrophic", "sample", "slab_layer", "swath", "tracks"]  # fmt: skip
+__all__ = [
+    "ORBITS",
+    "EquatorialWaves",
+    "GaussianEddies",
+    "Ocean",
+    "Orbit",
+    "RossbyWaves",
+    "doppler",
+    "drifters",
+    "leads",
+    "quasigeostrophic",
+    "sample",
+    "slab_layer",
+    "swath",
+    "tracks",
+]

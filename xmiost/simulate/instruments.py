@@ -92,7 +92,7 @@ def drifters(
 
     days, fixes, substeps = np.arange(window.first, window.last, hours / 24), [], int(np.ceil(hours / 2))
     for day in days:
-        sines = random.uniform(*np.sin(np.radians([window.south, window.north])), lost.sum())
+        sines = random.uniform(np.sin(np.radians(window.south)), np.sin(np.radians(window.north)), lost.sum())
         position[lost] = cartesian(window.west + window.width * random.random(lost.sum()), np.degrees(np.arcsin(sines)))
         names[lost] += count
         lon, lat = geographic(position)
@@ -101,7 +101,7 @@ def drifters(
         dt = hours / 24 / substeps
         for now in day + dt * np.arange(substeps):  # the midpoint rule
             position += dt * velocity(position + dt / 2 * velocity(position, now), now + dt / 2)
-    lon, lat, numbers = np.moveaxis(fixes, 1, 0)
+    lon, lat, numbers = np.swapaxes(np.array(fixes), 0, 1)
     labels = np.char.add("d", numbers.astype(int).astype(f"U{len(str(names.max()))}"))
     return by_time(window.points(days[:, None], lon, lat, labels, Kind.TOTAL_CURRENT, sea_only, drogue=np.float32(1)))
 

@@ -16,7 +16,8 @@ def quasigeostrophic(
 ) -> Gridded:
     """Run a doubly periodic beta-plane model over the box and period of `grid`, and return it as an ocean.
 
-    Random eddies near the scale of `radius`, where baroclinic instability puts them, evolve freely, after 30 days of spin-up.
+    Random eddies near the scale of `radius`, where baroclinic instability puts them, evolve freely,
+    after 30 days of spin-up.
 
     Parameters
     ----------

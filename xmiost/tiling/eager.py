@@ -68,7 +68,7 @@ class Fits:
 
 def summary(reports: list[dict[str, Any]]) -> dict[str, Any]:
     """The worst or the sum of the tiles' figures, in types that netCDF attributes can hold."""
-    rules = {
+    rules: dict[str, Any] = {
         "iterations": max,
         "residual": max,
         "converged": lambda flags: int(all(flags)),

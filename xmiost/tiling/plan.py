@@ -103,8 +103,8 @@ class Box:
         lat = np.clip(
             np.linspace(self.lat.low - margin * self.lat.below, self.lat.high + margin * self.lat.above, 17), -90, 90
         )
-        margin = np.minimum(margin / np.maximum(np.cos(np.radians(lat)), 1e-6), 180)
-        lon = np.linspace(self.lon.low - margin * self.lon.below, self.lon.high + margin * self.lon.above, 33)
+        sideways = np.minimum(margin / np.maximum(np.cos(np.radians(lat)), 1e-6), 180)
+        lon = np.linspace(self.lon.low - sideways * self.lon.below, self.lon.high + sideways * self.lon.above, 33)
         return lon.ravel(), np.broadcast_to(lat, lon.shape).ravel()
 
 

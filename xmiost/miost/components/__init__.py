@@ -18,8 +18,19 @@ from .swath_error import SwathError
 if TYPE_CHECKING:
     from ..survey import Survey
 
-SHIPPED = (Geostrophy, LargeScale, PassBias, Noise, TropicalInstability, Poincare, Rotational, Divergent,
-           NearInertial, InternalTide, SwathError)  # fmt: skip
+SHIPPED = (
+    Geostrophy,
+    LargeScale,
+    PassBias,
+    Noise,
+    TropicalInstability,
+    Poincare,
+    Rotational,
+    Divergent,
+    NearInertial,
+    InternalTide,
+    SwathError,
+)
 RADAR_FOOTPRINT = 100.0  # km: the deviation of positions under which open-ocean scales would see a uniform flow
 
 

@@ -89,7 +89,7 @@ class Geostrophy(Component):
             object.__setattr__(self, "wavelengths", np.ravel(self.wavelengths))
         self._freeze("wavelengths", "variance", "timescale", "memory", "drift")
         for name in ("variance", "timescale", "memory"):
-            if np.ndim(value := getattr(self, name)) and np.shape(value) != np.shape(self.wavelengths):
+            if np.ndim(value := getattr(self, name)) and np.shape(value) != np.shape(self.wavelengths or 0):
                 raise InputError(f"{name} must be one number, or one for each of `wavelengths`.")
 
     def resolve(self, survey: "Survey") -> Self:

@@ -54,7 +54,7 @@ class SwathError(Nuisance):
         starts = np.flatnonzero(np.diff(which * count + step, prepend=-1, append=-1)).astype(np.int32)
         nodes = ((which * count + step)[starts[:-1], None] + np.arange(4)).astype(np.int32)
         window = np.ascontiguousarray(tapers.weights("hann", 4, position - step).T)
-        idle = np.tile(np.float32([1, 0, 0, 0]), (len(nodes), 1))
+        idle = np.tile(np.array([1, 0, 0, 0], np.float32), (len(nodes), 1))
         deviation = np.zeros((first.size * count, 4, LANES), np.float32)
         deviation[:, 0, :6] = np.sqrt(self.variance / 4)
         return [Block(deviation, [Term(index, window, shapes, starts, nodes, np.zeros(len(nodes), np.int32), idle)])]
