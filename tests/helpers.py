@@ -31,7 +31,7 @@ def field(values, grid, name="sla"):
 
 
 def table(tracks):
-    return pd.DataFrame({name: tracks[name].values for name in ("time", "longitude", "latitude", "platform", "sla")})
+    return tracks.to_dataframe()[["time", "longitude", "latitude", "platform", "sla"]].reset_index(drop=True)
 
 
 def l3_files(tracks, folder, days="5D", tree=False):

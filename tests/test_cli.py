@@ -48,7 +48,7 @@ def job(tracks, tmp_path):
 @pytest.fixture(scope="module")
 def tiled(tracks):
     grid = xmiost.make_grid((-53, -47), (35, 40), ("2020-01-05", "2020-01-24"), step=0.5)
-    return tracks.drop_indexes("time").chunk(obs=600).miost.map(grid, tiling=xmiost.Tiling(280, 7, 150, 6))
+    return tracks.chunk(obs=600).miost.map(grid, tiling=xmiost.Tiling(280, 7, 150, 6))
 
 
 @pytest.fixture(scope="module")

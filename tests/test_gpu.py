@@ -45,7 +45,7 @@ def test_only_the_stopping_scalar_leaves_the_device_in_the_loop(monkeypatch, tra
 
 def test_tiles_run_on_device_workers(cupy, tracks, grid, maps):
     np.testing.assert_allclose(tracks.chunk(obs=900).miost.map(grid, engine="cupy").sla, maps.sla, atol=3e-3)
-    lazy = tracks.drop_indexes("time").chunk(obs=900)
+    lazy = tracks.chunk(obs=900)
     lazy["sla"].data = lazy.sla.data.map_blocks(cupy.asarray, meta=np.zeros(0, "f4"))
     np.testing.assert_allclose(lazy.miost.map(grid).sla, maps.sla, atol=3e-3)
 

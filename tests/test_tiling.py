@@ -123,7 +123,7 @@ def test_a_selection_reads_and_solves_only_its_share(tracks, monkeypatch):
     monkeypatch.setattr(
         graph, "fit_tile", lambda method, tile, *rows: (solved.append(tile), fit_tile(method, tile, *rows))[1]
     )
-    lazy = tracks.drop_indexes("time").chunk(obs=200)
+    lazy = tracks.chunk(obs=200)
     lazy["sla"].data = dask.array.map_blocks(
         lambda sla, time: (read.append(time.min()), sla)[1], lazy.sla.data, lazy.time.data, meta=np.zeros(0, "f4")
     )

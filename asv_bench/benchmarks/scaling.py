@@ -21,7 +21,7 @@ def case(width, days):
     """Two tiles along the Southern Ocean for a `width` of 34 degrees and 40 `days`; lazy tracks, a chunk a day."""
     box = xmiost.make_grid((0, width), (-58, -44), (START - 12, START + days + 12), step=1)
     tracks = simulate.sample(simulate.RossbyWaves(modes=150), simulate.tracks(["j3", "s3a", "al"], box), noise=0.03)
-    tracks = tracks.drop_indexes("time").chunk(obs=tracks.sizes["obs"] // (days + 24))
+    tracks = tracks.chunk(obs=tracks.sizes["obs"] // (days + 24))
     return tracks, xmiost.make_grid((0, width), (-56, -46), (START, START + days), step=0.2)
 
 

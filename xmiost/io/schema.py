@@ -126,13 +126,16 @@ def drop_missing(data: xr.Dataset) -> xr.Dataset:
 
 
 def by_time(data: xr.Dataset) -> xr.Dataset:
-    """Sort in-memory observations and index them, so that `.sel(time=slice(...))` works."""
+    """Sort in-memory observations, so that `.sel(time=slice(...))` works.
+
+    Time gets no index: with one, `to_dataframe` silently leaves it out.
+    """
     if is_lazy(data):
         return data
     time = data["time"].values
     if not (time[1:] >= time[:-1]).all():
         data = data.isel({DIM: np.argsort(time, kind="stable")})
-    return data if "time" in data.xindexes else data.set_xindex("time")
+    return data
 
 
 def _read_file(item: Any, convert: Convert, variables: Any, units: Any, parser: Parser | None) -> xr.Dataset:

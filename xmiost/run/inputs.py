@@ -53,7 +53,7 @@ def look(read: Callable[[str], xr.Dataset], path: str) -> File | str | None:
         float(days.max()),
         len(rows),
         sample,
-        data.isel({DIM: kinds}).drop_indexes("time"),
+        data.isel({DIM: kinds}),
     )
 
 

@@ -16,4 +16,4 @@ class Sample(Files):
 
     def _open(self, lazy: bool) -> xr.Dataset:
         tracks = sample_tracks([name.strip() for name in self.mission.split(",")] if self.mission else None)
-        return tracks.drop_indexes("time").chunk() if lazy else tracks
+        return tracks.chunk() if lazy else tracks
