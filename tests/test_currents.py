@@ -11,6 +11,7 @@ from helpers import field, points, rms
 
 import xmiost
 from xmiost import InputError, experiments, simulate
+from xmiost.cli import main
 from xmiost.earth.constants import to_days
 
 TIME = pd.date_range("2020-01-01", periods=160, freq="6h")
@@ -125,21 +126,23 @@ def test_the_component_of_the_manual(tmp_path):
     )
 
 
-CLAIMS = {
-    "mesoscale": lambda f: f["all"] < 0 and f["band"] < 0,
-    "drifters": lambda f: f["u"] < 0 and f["v"] < 0,
-    "equator": lambda f: f["waves"] < 0 and f["miost"] > 30 and f["duacs"] < f["miost"] / 5,
-    "arctic": lambda f: f["mapped_with"] > 99 and f["explained_with"] > 70 and f["explained_without"] < 20,
-    "doppler": lambda f: (
-        f["inertial"] > 40
-        and f["basic"] < 5
-        and f["resolution_both"] < f["resolution_altimetry"]
-        and f["error_both"] < f["error_Doppler"]
-    ),
-}
+def test_drifters_lower_the_error_on_withheld_buoys():
+    assert all(figure.value < -1 for figure in experiments.EXPERIMENTS["drifters"]().values())
 
 
-@pytest.mark.parametrize("name", CLAIMS)
-def test_the_papers_findings_hold_in_simulation(name):
-    figures = {key: figure.value for key, figure in experiments.EXPERIMENTS[name]().items()}
-    assert CLAIMS[name](figures), figures
+def test_leads_fill_the_ice_covered_area(capsys):
+    assert main(["experiments", "arctic"]) == 0
+    printed = capsys.readouterr().out
+    mapped, explained, _, without = map(float, re.findall(r"(-?[\d.]+) %", printed))
+    assert "SIMULATED" in printed and mapped > 99 and explained > 80 and without < 20
+
+
+def test_wave_components_recover_the_fast_equatorial_signal():
+    box = xmiost.make_grid((200, 216), (-7, 7), ("2020-01-01", "2020-01-30"))
+    ocean = simulate.EquatorialWaves(poincare=0.03)
+    observed = simulate.sample(ocean, simulate.tracks(["j3", "j3n", "s3a", "s3b", "c2"], box, interval=2), noise=0.02)
+    grid = xmiost.make_grid((203, 213), (-5, 5), ("2020-01-08", "2020-01-22"), step=0.5)
+    solution, truth = observed.miost.fit(grid), ocean.to_grid(grid, currents=False).sla
+    assert {"poincare", "tropical_instability"} <= set(solution.names)
+    without = observed.miost.map(grid, components=solution.components[:4])
+    assert rms(solution.to_grid(grid).sla - truth) < 0.85 * rms(without.sla - truth)

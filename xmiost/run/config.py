@@ -124,7 +124,7 @@ class Config:
         table = dict(known(table, [f.name for f in fields(cls)], origin))
         grid = known(table.get("grid", {}), _arguments(make_grid), f"[grid] of {origin}")
         absent = [f"--{name}" for name in ("lon", "lat", "time") if name not in grid] + ["--output"] * (
-            "output" not in table
+            not table.get("output")
         )
         if absent := absent + ["input files"] * (not table.get("inputs")):
             raise InputError(f"a run needs {', '.join(absent)}, on the command line or in a settings file.")
