@@ -6,6 +6,7 @@ from helpers import rms, scattered
 
 import xmiost
 from xmiost import simulate
+from xmiost.earth.sphere import distance
 from xmiost.earth.constants import to_days
 
 
@@ -71,6 +72,17 @@ def test_a_bad_pass_leaves_no_eddy(tracks, grid, ocean, fault):
     truth, solution = ocean.to_grid(grid).sla, tracks.assign(sla=tracks.sla + bad * error).miost.fit(grid)
     assert rms(solution.to_grid(grid).sla - truth) < 1.15 * rms(tracks.isel(obs=~bad).miost.map(grid).sla - truth)
     assert 0.7 * bad.sum() <= solution.downweighted.sizes["obs"] <= 1.1 * bad.sum()
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_a_lone_eddy_is_no_outlier(tracks, grid, noise):
+    def eddy(at):
+        return 0.5 * np.exp(-((distance(at.longitude, at.latitude, -50, 37.5) / 70) ** 2))
+
+    observed = tracks.assign(sla=eddy(tracks) + np.random.default_rng(0).normal(0, noise, tracks.sizes["obs"]))
+    solution = observed.miost.fit(grid)
+    assert solution.downweighted.sizes["obs"] == 0
+    assert abs(solution.to_grid(grid).sla - eddy(grid)).max() < 0.06
 
 
 def test_a_swath_helps_and_its_roll_is_removed(tracks, grid, box, ocean, maps):

@@ -20,7 +20,7 @@ def test_map_recovers_the_ocean(maps, ocean, grid):
 
 
 def test_solution_reports_and_splits(solution, maps, grid, tracks):
-    assert solution.converged and 0 < solution.iterations < 100 and solution.residual <= 2e-3
+    assert solution.converged and 0 < solution.iterations < 100 and solution.residual <= 3e-3
     assert (solution.observations_used, solution.observations_dropped) == (tracks.sizes["obs"], 0)
     assert f"{solution.iterations} iterations" in repr(solution)
     np.testing.assert_array_equal(solution.to_grid(grid).sla, maps.sla)
@@ -156,6 +156,13 @@ def test_bad_grids(arguments, message):
         xmiost.make_grid(**{"lon": (2, 19), "lat": (31, 44), "time": "2021-01-15"} | arguments)
 
 
+def test_a_component_that_nothing_observes_stays_at_its_prior(tracks, grid):
+    own = [xmiost.Geostrophy(), xmiost.NearInertial(variance=0.04), xmiost.Poincare()]
+    found = tracks.miost.map(grid, components=own, error=True)
+    np.testing.assert_array_equal(found.u, found.ugosa)
+    assert found.err_u.mean() > 0.12
+
+
 def test_bad_components(tracks, grid):
     for components, message in (
         ([xmiost.Geostrophy], "instances"),
@@ -172,7 +179,7 @@ def test_bad_components(tracks, grid):
 def test_settings_are_recorded(maps, tmp_path):
     maps.to_netcdf(tmp_path / "maps.nc")
     attrs = xr.load_dataset(tmp_path / "maps.nc").attrs
-    assert json.loads(attrs["settings"])["tolerance"] == 2e-3
+    assert json.loads(attrs["settings"])["tolerance"] == 3e-3
     assert [entry["type"] for entry in json.loads(attrs["components"])] == [
         "Geostrophy",
         "LargeScale",

@@ -69,7 +69,7 @@ class MiostAccessor(Accessor):
             Keep signal from crossing land. It is on with the default `mask`.
         average : bool, default True
             Average heights along the track over a quarter of the shortest wavelength before solving.
-        tolerance : float, default 0.002
+        tolerance : float, default 0.003
             The relative residual at which the conjugate gradient stops.
         max_iterations : int, default 500
             Reaching it raises a :class:`~xmiost.ConvergenceWarning`.

@@ -33,7 +33,7 @@ class Options(Settings):
     average: bool = True
     members: int = 0
     seed: int = 0
-    tolerance: float = 2e-3
+    tolerance: float = 3e-3
     max_iterations: int = 500
     engine: str = "auto"
 

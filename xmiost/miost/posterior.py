@@ -10,7 +10,7 @@ from .solver import solve
 from .spectrum import WAVELENGTHS
 
 BLOCK = 8  # right-hand sides that share a pass over the operator; more would not stay in cache
-LOOSER = 4  # samples stop this much sooner than the solution, which moves their spread by a few percent
+LOOSER = 2  # samples stop this much sooner than the solution, which moves their spread by a few percent
 FOLDS = 3
 STRETCH = 60.0  # km of withheld track averaged, so that its noise does not drown the map's error
 

@@ -34,12 +34,12 @@ def _bad_passes(system: System, level: np.ndarray, trust: np.ndarray, acquitted:
     """The map bends toward a pass that it trusts, so little offset is enough to try it; once out, it takes more."""
     if not (long := np.isfinite(level)).any():
         return long
-    usual, noise = spread(level[long]), np.sqrt(np.median(system.variances[long]))
+    usual, noise = spread(level[long]), np.sqrt(group_mean(system.track, system.variances))[system.track]
     out = (group_mean(system.track, trust) < 0.1)[system.track]
     bad = np.where(
         out,
-        level > max(3 * THRESHOLD * usual, 2 * noise),
-        ~acquitted & (level > max(1.5 * THRESHOLD * usual, noise / 2)),
+        level > np.maximum(3 * THRESHOLD * usual, 2 * noise),
+        ~acquitted & (level > np.maximum(1.5 * THRESHOLD * usual, noise / 2)),
     )
     acquitted |= out & ~bad
     return bad

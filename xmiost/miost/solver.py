@@ -9,6 +9,7 @@ from .operator import Bands, Operator
 
 # Elements overlap, so the diagonal overstates what the data tell of each. This power of it halves the iterations.
 TEMPER = 0.7
+BUMPS = 8  # bumps all have one sign, so their neighbours add to their diagonal
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ def factorise(operator: Operator, weights: np.ndarray) -> Bands:
                 prior[:, [0, -1]] / (1 - rho**2),
                 prior[:, 1:] * (-rho / (1 - rho**2)),
             )
-        pivot = precision + ((1 + operator.part(data, index).reshape(variance.shape) * variance) ** TEMPER - 1) * prior
+        seen = operator.part(data, index).reshape(variance.shape) * variance * (BUMPS if variance.ndim == 2 else 1)
+        pivot = precision + ((1 + seen) ** TEMPER - 1) * prior
         pivot[prior == 0] = np.inf
         for step in range(1, variance.shape[1] if rho else 0):
             lower[:, step] = -coupling[:, step] / pivot[:, step - 1]
