@@ -161,7 +161,12 @@ def spectra(result: xr.Dataset, *, ax: Any = None) -> Any:
         ax.axvline(scale, color="C2", linestyle=":", label=f"resolution: {scale:.0f} {unit}")
         if np.isfinite(float(result.get("resolution_low", np.nan))):
             ax.axvspan(float(result.resolution_low), float(result.resolution_high), color="C2", alpha=0.15, linewidth=0)
-    ax.invert_xaxis()
+    low, high = ax.get_xlim()
+    ticks = np.outer(10.0 ** np.arange(-2, 6), [1, 2, 5]).ravel()
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
+    ax.set_xlim(high, low)
     ax.set(xlabel=f"{'Wavelength' if spatial else 'Period'} ({unit})", ylabel="Power spectral density")
     ax.grid(alpha=0.3, which="both")
     ax.legend(fontsize=8)

@@ -24,7 +24,7 @@ def save(page: Any, path: str | os.PathLike[str], dpi: int = 110) -> None:
     if kind not in ("png", "pdf", "svg", "jpg"):
         raise InputError(f"{path} must end in .png, .pdf, .svg or .jpg.")
     with atomic(path) as scratch:
-        page.savefig(scratch, format=kind, dpi=dpi)
+        page.savefig(scratch, format=kind, dpi=dpi, bbox_inches="tight")
 
 
 def table(overall: xr.Dataset, by_regime: xr.Dataset | None) -> str:

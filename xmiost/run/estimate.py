@@ -11,7 +11,7 @@ from .config import Config
 from .inputs import Inputs
 
 # Measured on the global run of docs/figures.md, on one core: seconds an observation, seconds a mapped value.
-COSTS = {"miost": (4e-5, 4e-7), "duacs": (1e-6, 4e-5)}
+COSTS = {"miost": (4.7e-5, 1.4e-6), "duacs": (1e-6, 4e-5)}
 BYTES_PER_ROW, BYTES_AT_REST = 1300, 6e8
 
 
