@@ -135,8 +135,8 @@ class MiostAccessor(Accessor):
         grid: Any,
         *,
         components: "Sequence[Component] | None" = None,
-        budget: int = 60,
-        folds: int = 4,
+        budget: int = 30,
+        folds: int = 3,
         mask: Any = "land",
         seed: int = 0,
         progress: bool = False,
@@ -153,7 +153,8 @@ class MiostAccessor(Accessor):
         budget : int
             The most priors to try. Each costs one block solve of `folds` right-hand sides.
         folds : int
-            The passes (and drifters, and hours of a radar) are dealt into this many groups, withheld in turn.
+            The passes (and drifters, and hours of a radar) are dealt into four groups or more, and this many
+            are withheld in turn.
 
         Returns
         -------

@@ -27,6 +27,7 @@ from .problem import Problem
 from .solver import solve
 
 Move = Callable[[Any, float], Component]
+GROUPS = 4  # withholding over a quarter at once would tune for a sparser constellation
 WORTHWHILE = 3e-4  # of the score: smaller gains are chance
 
 
@@ -120,8 +121,8 @@ class Validation:
                 "period, or fewer folds."
             )
         self.problem, self.folds = problem, folds
-        self.fold = np.random.default_rng(seed).permutation(groups.size)[group] % folds
-        self.scored = problem.central()
+        self.fold = np.random.default_rng(seed).permutation(groups.size)[group] % max(folds, GROUPS)
+        self.scored = problem.central() & (self.fold < folds)
         system = problem.system(start)
         self.weights = (1 / system.variances)[system.group]  # fixed, so that a larger noise is no easier score
 
@@ -135,7 +136,7 @@ class Validation:
             operator, np.tile(system.rows.value, (self.folds, 1)), weights, options.tolerance, options.max_iterations
         ).eta
         squares = (
-            operator.download(operator.forward(operator.upload(eta)))[fold, np.arange(fold.size)] - system.rows.value
+            operator.download(operator.forward(operator.upload(eta)))[fold % self.folds, np.arange(fold.size)] - system.rows.value
         ) ** 2
         scored, heights = self.scored[first], system.rows.is_height
         groups = [scored & group for group in (heights, ~heights) if (scored & group).any()]
