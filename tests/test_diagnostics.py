@@ -325,6 +325,12 @@ def test_pictures(maps, tracks, meridians):
     plt.close(figure)
 
 
+@pytest.mark.parametrize("lon", [(190, 215), (-170, -145), (-10, 10)])
+def test_simulated_points_keep_the_longitude_convention(lon):
+    found = simulate.tracks("j3", xmiost.make_grid(lon, (-10, 0), ("2020-01-01", "2020-01-05"))).longitude
+    assert lon[0] <= found.min() < found.max() <= lon[1]
+
+
 def test_simulated_orbits_repeat():
     for name, orbit in simulate.ORBITS.items():
         days = 25000 + np.linspace(0, 0.1, 2000)

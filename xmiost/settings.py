@@ -3,21 +3,30 @@
 import json
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, is_dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 
-def plain(value: Any) -> Any:
-    """`value` in JSON's types. A dataclass carries its class's name under "type"."""
+def changed(settings: Any) -> dict[str, Any]:
+    """The fields of a dataclass that differ from their defaults."""
+    values = ((field, getattr(settings, field.name)) for field in fields(settings))
+    return {
+        field.name: value
+        for field, value in values
+        if field.default is MISSING or hasattr(value, "dims") or not np.array_equal(value, field.default)
+    }
+
+
+def plain(value: Any, defaults: bool = True) -> Any:
+    """`value` in JSON's types. A dataclass carries its class's name under "type", and its `defaults` if wanted."""
     if is_dataclass(value):
-        return {"type": type(value).__name__} | {
-            field.name: plain(getattr(value, field.name)) for field in fields(value)
-        }
+        kept = {field.name: getattr(value, field.name) for field in fields(value)} if defaults else changed(value)
+        return {"type": type(value).__name__} | plain(kept, defaults)
     if isinstance(value, Mapping) and not hasattr(value, "dims"):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): plain(item, defaults) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [plain(item, defaults) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return value if isinstance(value, str | int | float | None) else f"<{type(value).__name__}>"
@@ -41,11 +50,7 @@ class Settings:
     """Shows only what differs from the defaults."""
 
     def __repr__(self) -> str:
-        shown = []
-        for field in fields(cast(Any, self)):
-            value = getattr(self, field.name)
-            if field.default is MISSING or hasattr(value, "dims") or not np.array_equal(value, field.default):
-                shown.append(f"{field.name}={_brief(value)}")
+        shown = (f"{name}={_brief(value)}" for name, value in changed(self).items())
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def _freeze(self, *names: str) -> None:

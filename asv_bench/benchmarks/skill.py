@@ -27,6 +27,7 @@ PLAIN = {
     "coasts": False,
     "robust": False,
 }
+ADVECTED = [xmiost.Geostrophy(advect=True), xmiost.LargeScale(), xmiost.LargeScale(timescale=4), xmiost.PassBias()]
 
 
 def rms(values):
@@ -86,7 +87,9 @@ class GaussianField:
         }
 
 
-@tracked(plain="cm", default="%", tuned="%", with_swot="%", iterations="iterations", within_two_deviations="%")
+@tracked(
+    plain="cm", default="%", tuned="%", with_swot="%", advected="%", iterations="iterations", within_two_deviations="%"
+)
 class QuasiGeostrophic:
     """Changes of the error variance from the plain wavelets'."""
 
@@ -97,6 +100,7 @@ class QuasiGeostrophic:
         maps = {
             "default": default,
             "tuned": tracks.miost.map(grid, components=tracks.miost.tune(grid).components),
+            "advected": tracks.miost.map(grid, components=ADVECTED),
             "with_swot": xmiost.combine([tracks, swath]).miost.map(grid),
         }
         plain = rms(tracks.miost.map(grid, **PLAIN).sla - truth)

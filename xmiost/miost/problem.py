@@ -14,14 +14,17 @@ from ..prepare import outliers, superobs
 from ..prepare.passes import group_mean, number
 from ..prepare.rows import Rows
 from ..tiling.plan import Tile
+from . import flow
 from .basis import Basis
 from .coasts import Coast
 from .components import Component, Geostrophy, Noise, defaults
 from .components.base import Nuisance
+from .evaluate import Sampler
 from .layer import Layer
 from .operator import FusedOperator, Operator, SparseOperator
 from .options import Options
 from .sites import Sites
+from .solver import solve
 from .survey import Survey
 from .term import Block
 
@@ -123,7 +126,25 @@ class Problem:
         inside &= ~self.suspect & (self.rows.days >= days.low - 5) & (self.rows.days <= days.high + 5)
         return inside if inside.sum() > 1000 else ~self.suspect
 
+    def _mean_flow(self, system: System) -> flow.Flow:
+        """The mean geostrophic current of a first solve, over the tile's period."""
+        options, plane, days = self.options, self.tile.box.plane, self.tile.period.days
+        operator, weights = system.operator(options.engine), ~self.suspect[system.first] / system.variances
+        eta = solve(operator, system.rows.value[None], weights, options.tolerance, options.max_iterations).eta
+        pairs = zip(system.bases, operator.unpack(eta), strict=False)
+        layers = [(basis, values[0]) for (_, basis), values in pairs if basis.layer.field == "geostrophic"]
+        ys, xs = (np.arange(v.min(), v.max() + flow.CELL, flow.CELL) for v in (self.extent.y, self.extent.x))
+        lon, lat = (values.ravel() for values in plane.inverse(xs[None, :], ys[:, None]))
+        _, u, v = Sampler(lon, lat, np.linspace(days.low, days.high, 16), False)(layers).mean(axis=1)
+        current = ((u + 1j * v) * plane.locate(lon, lat)[2]).reshape(ys.size, xs.size)
+        return flow.Flow.of(plane, np.array([ys[0], xs[0]]) - flow.CELL / 2, current)
+
     def system(self, components: tuple[Component, ...]) -> System:
+        if self.survey.flow is None and any(isinstance(c, Geostrophy) and c.advect for c in components):
+            self.survey.flow = self._mean_flow(self._system(components))
+        return self._system(components)
+
+    def _system(self, components: tuple[Component, ...]) -> System:
         layers = self._layers(components)
         local = any(isinstance(component, Geostrophy) and component.local for component in components)
         level = self.survey.relief.at(self.sites.x, self.sites.y) if local else np.ones(len(self.rows))

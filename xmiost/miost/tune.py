@@ -136,7 +136,8 @@ class Validation:
             operator, np.tile(system.rows.value, (self.folds, 1)), weights, options.tolerance, options.max_iterations
         ).eta
         squares = (
-            operator.download(operator.forward(operator.upload(eta)))[fold % self.folds, np.arange(fold.size)] - system.rows.value
+            operator.download(operator.forward(operator.upload(eta)))[fold % self.folds, np.arange(fold.size)]
+            - system.rows.value
         ) ** 2
         scored, heights = self.scored[first], system.rows.is_height
         groups = [scored & group for group in (heights, ~heights) if (scored & group).any()]

@@ -19,7 +19,10 @@ from .inputs import Inputs
 
 
 def identity(config: Config, job: Job, target: Target) -> dict[str, Any]:
-    """All that decides the product's values, but for the inputs and the last day."""
+    """All that decides the product's values, but for the inputs and the last day.
+
+    Defaults are left out, so that a release which adds a setting still resumes earlier runs.
+    """
     axes = {
         name: [float(v.values[0]), float(v.values[-1]), v.size] for name, v in target.coords.items() if name != "time"
     }
@@ -27,12 +30,12 @@ def identity(config: Config, job: Job, target: Target) -> dict[str, Any]:
         job.mean
         and hashlib.sha256(job.mean.fields.tobytes() + job.mean.lon.tobytes() + job.mean.lat.tobytes()).hexdigest()[:16]
     )
-    given = {key: plain(job.settings).get(key, value) for key, value in config.options.items()}
+    given = {key: plain(getattr(job.settings, key, value), defaults=False) for key, value in config.options.items()}
     identity = {
         "method": config.method,
         "grid": axes,
         "options": given,
-        "tiling": plain(job.tiling),
+        "tiling": plain(job.tiling, defaults=False),
         "mdt": mean,
         "mask": config.mask,
         "zone": config.zone,

@@ -91,6 +91,8 @@ class Window:
     def of(cls, grid: Any) -> "Window":
         places = as_target(grid, None).places
         west, width = longitude_span(places.lon)
+        # Points keep the grid's longitude convention.
+        west = places.lon.min() if width > 350 else wrap(west, places.lon.min() - 1e-6)
         return cls(
             west,
             360 if width > 350 else width,

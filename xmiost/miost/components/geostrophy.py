@@ -35,8 +35,8 @@ def lifetimes(survey: "Survey", wavelengths: np.ndarray) -> tuple[float, np.ndar
     return lifetime, np.maximum(1 / np.hypot(1 / (lifetime * np.minimum(wavelengths / size, 1) ** 0.65), sweeping), 2.5)
 
 
-def _scaled(relief: Any, variance: float, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    return variance * relief(lon, lat)
+def _scaled(factors: list[Any], variance: float, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    return variance * np.prod([factor(lon, lat) for factor in factors], axis=0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,6 +64,9 @@ class Geostrophy(Component):
         The elements' half-width in space, in wavelengths.
     stretch : float
         Lengthens the elements zonally.
+    advect : bool
+        Let the short waves drift with the period's mean flow, which a first solve finds. It helps most in
+        strong, lasting eddies, and takes about four times as long.
     """
 
     wavelengths: Sequence[float] | None = None
@@ -75,6 +78,7 @@ class Geostrophy(Component):
     taper: str = "smooth"
     half_width: float = HALF_WIDTH
     stretch: float = 1.0
+    advect: bool = False
 
     def __post_init__(self) -> None:
         for name in ("wavelengths", "variance", "timescale", "memory"):
@@ -82,6 +86,7 @@ class Geostrophy(Component):
         positive("half_width", self.half_width)
         positive("stretch", self.stretch)
         one_of("taper", self.taper, ("smooth", "cosine"))
+        one_of("advect", self.advect, (True, False))
         one_of("local", self.local, (True, False))
         if self.drift is not None:
             numbers("drift", self.drift, 2)
@@ -119,10 +124,12 @@ class Geostrophy(Component):
         for number, (wavelength, variance, timescale, memory) in enumerate(bands.tolist()):
             angle = np.pi * (np.arange(DIRECTIONS) + 0.25 + number % 2 / 2) / DIRECTIONS
             k = 2 * np.pi / wavelength * np.stack([np.cos(angle) / self.stretch, np.sin(angle)], axis=1)
-            waves = np.column_stack([k, k @ np.array(self.drift) * KM_PER_DAY])
-            size = self.half_width * wavelength
-            prior = partial(_scaled, survey.relief, variance) if self.local else variance
-            layers.append(
-                Layer("geostrophic", (size * self.stretch, size), timescale, prior, waves, self.taper, memory=memory)
-            )
+            size, copies = self.half_width * wavelength, list[Any]([(0j, None)])
+            if self.advect and survey.flow is not None and wavelength < 1.4 * zero_crossings(survey.latitude)[1]:
+                copies = list(zip(survey.flow.drifts, survey.flow.shares, strict=True))
+            for carried, share in copies:
+                waves = np.column_stack([k, k @ (np.array([carried.real, carried.imag]) + self.drift) * KM_PER_DAY])
+                factors = [factor for factor in (survey.relief if self.local else None, share) if factor is not None]
+                prior, widths = partial(_scaled, factors, variance), (size * self.stretch, size)
+                layers.append(Layer("geostrophic", widths, timescale, prior, waves, self.taper, memory=memory))
         return layers
