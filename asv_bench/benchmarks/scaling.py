@@ -14,15 +14,15 @@ from xmiost.tiling.plan import plan
 from .cases import megabytes, seconds, tracked
 
 START = np.datetime64("2020-01-01")
-TILING = xmiost.Tiling(size=1200, duration=40, halo=200, time_halo=12)  # the defaults' proportions, at half the size
+TILING = xmiost.Tiling(size=800, duration=30, halo=133, time_halo=8)  # the defaults at a third of their size
 
 
 def case(width, days):
-    """Two tiles along the Southern Ocean for a `width` of 34 degrees and 40 `days`; lazy tracks, a chunk a day."""
-    box = xmiost.make_grid((0, width), (-58, -44), (START - 12, START + days + 12), step=1)
-    tracks = simulate.sample(simulate.RossbyWaves(modes=150), simulate.tracks(["j3", "s3a", "al"], box), noise=0.03)
-    tracks = tracks.chunk(obs=tracks.sizes["obs"] // (days + 24))
-    return tracks, xmiost.make_grid((0, width), (-56, -46), (START, START + days), step=0.2)
+    """Lazy tracks in the Southern Ocean, a chunk every four days. A `width` of 24 degrees and 30 `days` is two tiles."""
+    box = xmiost.make_grid((0, width), (-58, -48), (START - 8, START + days + 8), step=1)
+    tracks = simulate.sample(simulate.RossbyWaves(modes=150), simulate.tracks(["j3", "s3a"], box), noise=0.03)
+    tracks = tracks.chunk(obs=4 * tracks.sizes["obs"] // (days + 16))
+    return tracks, xmiost.make_grid((0, width), (-57, -50), (START, START + days), step=0.25)
 
 
 def reduced(tracks, grid):
@@ -35,7 +35,7 @@ class Scaling:
     """Ten times the area, ten times the period, and two worker processes, over the base case."""
 
     def setup_cache(self):
-        cases = {"base": case(34, 40), "area": case(340, 40), "period": case(34, 400)}
+        cases = {"base": case(24, 30), "area": case(240, 30), "period": case(24, 300)}
 
         def run(name):
             return lambda: reduced(*cases[name]).compute(scheduler="synchronous")
