@@ -18,7 +18,7 @@ TILING = xmiost.Tiling(size=800, duration=30, halo=133, time_halo=8)  # the defa
 
 
 def case(width, days):
-    """Lazy tracks in the Southern Ocean, a chunk every four days. A `width` of 24 degrees and 30 `days` is two tiles."""
+    """Lazy Southern Ocean tracks, a chunk every four days. A `width` of 24 degrees and 30 `days` is two tiles."""
     box = xmiost.make_grid((0, width), (-58, -48), (START - 8, START + days + 8), step=1)
     tracks = simulate.sample(simulate.RossbyWaves(modes=150), simulate.tracks(["j3", "s3a"], box), noise=0.03)
     tracks = tracks.chunk(obs=4 * tracks.sizes["obs"] // (days + 16))
