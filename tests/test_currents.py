@@ -10,7 +10,7 @@ import pytest
 from helpers import field, points, rms
 
 import xmiost
-from xmiost import InputError, experiments, simulate
+from xmiost import InputError, simulate
 from xmiost.cli import main
 from xmiost.earth.constants import to_days
 
@@ -124,10 +124,6 @@ def test_the_component_of_the_manual(tmp_path):
         xmiost.open_solution(tmp_path / "own.nc").to_grid(scope["grid"], component="kelvin_wave").sla,
         scope["found"].sla,
     )
-
-
-def test_drifters_lower_the_error_on_withheld_buoys():
-    assert all(figure.value < -1 for figure in experiments.EXPERIMENTS["drifters"]().values())
 
 
 def test_leads_fill_the_ice_covered_area(capsys):

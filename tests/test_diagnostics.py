@@ -170,7 +170,7 @@ def test_bias_is_apart_from_the_error_variance(meridians):
     absolute = (truth + 0.7).rename(sla="adt")
     with pytest.warns(xmiost.DataWarning, match="adt"):
         assert absolute.altimetry.score(track).bias == pytest.approx(0.7)
-    assert absolute.altimetry.score(track.assign(mdt=0 * track.sla + 0.7)).rmse < 1e-6
+    assert absolute.altimetry.score(track.assign(mdt=0 * track.sla + 0.7)).rmse < 1e-5  # heights are kept to 0.01 mm
     with pytest.raises(InputError, match="where a gridded map is expected"):
         track.altimetry.score(truth)
     with pytest.raises(InputError, match="where observations"):

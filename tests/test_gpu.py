@@ -26,7 +26,8 @@ def on(cupy, tracks):
 
 
 def test_the_device_gives_the_same_map(cupy, tracks, grid):
-    options = {"error": True, "members": 2, "tolerance": 1e-4}
+    components = [xmiost.Geostrophy(wavelengths=[400, 150]), xmiost.PassBias()]
+    options = {"components": components, "error": True, "members": 2, "tolerance": 1e-4}
     expected = tracks.miost.map(grid, **options)
     halves = [on(cupy, tracks.isel(obs=part)) for part in (slice(900), slice(900, None))]
     found = xmiost.combine(halves).miost.map(grid, **options)

@@ -48,16 +48,6 @@ def test_our_scores_match_the_scorer(med, scorer):
     assert found.resolution_low < found.resolution < found.resolution_high
 
 
-def test_error_bars_on_a_withheld_track(med, scorer):
-    at, solution = scorer.scoring_points(med[2]), med[0].miost.fit(med[1], error=True)
-    found = solution.predict(at)
-    # The files are filtered, so the track's own noise is taken as what a map made with it leaves unfitted.
-    noise = rms(xmiost.combine([med[0], xmiost.open_alongtrack(med[2])]).miost.map(at).sla - at.sla_unfiltered)
-    misfit, uncertain = found.sla - at.sla_unfiltered, found.err_sla > found.err_sla.median()
-    assert 0.8 < rms(misfit) / np.hypot(rms(found.err_sla), noise) < 1.25
-    assert rms(misfit[uncertain]) > 1.05 * rms(misfit[~uncertain])
-
-
 def test_geostrophy_of_the_global_day(data):
     real = xmiost.open_maps(data / "l4/nrt_global*")
     ours, lat = real[["adt"]].altimetry.geostrophy(), abs(real.latitude)

@@ -127,9 +127,9 @@ class Miost:
             rows = replace(rows, value=value).keep(np.isfinite(value), "outside_mdt")
         return rows
 
-    def fit(self, rows: Rows, tile: Tile) -> Fit:
+    def fit(self, rows: Rows, tile: Tile, suspect: np.ndarray | None = None) -> Fit:
         options = self.options
-        problem = Problem(rows, tile, options)
+        problem = Problem(rows, tile, options, suspect)
         system = problem.system(problem.resolve())
         if not any(block.terms for block in system.blocks[: len(system.bases)]):
             raise InputError(
@@ -139,6 +139,9 @@ class Miost:
             )
         operator = system.operator(options.engine)
         outcome, trust = reweighted(system, operator, np.bincount(system.group, problem.suspect) > 0, options)
+        rejected = trust[system.group] < 0.01
+        if suspect is None and (rejected & ~problem.suspect).mean() > 0.001:
+            return self.fit(rows, tile, rejected)  # they had a part in the estimate of the prior
         coefficients, residual = operator.unpack(outcome.eta), outcome.residual
         scale = 1.0
         if options.members:

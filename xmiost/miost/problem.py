@@ -64,11 +64,12 @@ class System:
 
 
 class Problem:
-    def __init__(self, rows: Rows, tile: Tile, options: Options) -> None:
-        """`rows` are as `usable` returns them."""
+    def __init__(self, rows: Rows, tile: Tile, options: Options, suspect: np.ndarray | None = None) -> None:
+        """`rows` are as `usable` returns them. `suspect` marks 1 Hz rows already known to be bad."""
         self.tile, self.options, self.used = tile, options, len(rows)
         rows, self.passes = superobs.to_one_hertz(rows)
         self.suspect = outliers.suspects(rows.value, self.passes) if options.robust else np.zeros(len(rows), bool)
+        self.suspect |= False if suspect is None else suspect
         trusted = rows.is_height & ~self.suspect
         self.offset = float(rows.value[trusted].mean(dtype=float)) if trusted.any() else 0.0
         self.rows = replace(rows, value=rows.value - self.offset * rows.is_height)

@@ -10,9 +10,9 @@ from ..tiling.plan import Tile
 from .config import Config
 from .inputs import Inputs
 
-# Measured on the global run of docs/figures.md, on one core: seconds an observation, seconds a mapped value.
-COSTS = {"miost": (4.7e-5, 1.4e-6), "duacs": (1e-6, 4e-5)}
-BYTES_PER_ROW, BYTES_AT_REST = 1300, 6e8
+# Measured on the global run (DUACS: the Mediterranean case), on one core: seconds an observation, seconds a mapped value.
+COSTS = {"miost": (4.7e-5, 1.4e-6), "duacs": (1e-5, 2.3e-5)}
+BYTES_PER_ROW, BYTES_AT_REST = 750, 5e8
 
 
 def loads(inputs: Inputs, tiles: list[Tile]) -> np.ndarray:
