@@ -12,8 +12,8 @@ from xmiost import simulate
 ROOT = Path(xmiost.__file__).parent
 # Each part may import only from the levels before its own.
 LEVELS = [
-    "earth errors threads _version settings",
-    "limits",
+    "earth errors heap _version settings",
+    "limits threads",
     "io",
     "mean",
     "prepare",

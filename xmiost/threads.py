@@ -7,16 +7,16 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from . import heap
+
 T = TypeVar("T")
 _local = threading.local()
-_lock = threading.Lock()
-_blas: dict[str, Any] = {"users": 0}
 
 
 def cores() -> int:
@@ -52,28 +52,37 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Hold BLAS to one thread. The setting is process-wide, so its users are counted."""
-    with _lock:
-        if not _blas["users"]:
-            _blas["limit"] = _controller().limit(limits=1, user_api="blas")
-        _blas["users"] += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _blas["users"] -= 1
-            if not _blas["users"]:
-                _blas["limit"].restore_original_limits()
+class _Shared:
+    """A process-wide setting, in force from its first user's entry to its last one's exit."""
+
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self.setting, self.users, self.stack, self.lock = setting, 0, ExitStack(), threading.Lock()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self.lock:
+            if not self.users:
+                self.stack.enter_context(self.setting())
+            self.users += 1
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.users -= 1
+                if not self.users:
+                    self.stack.close()
+
+
+serial_blas = _Shared(lambda: _controller().limit(limits=1, user_api="blas"))
+_kept_heap = _Shared(heap.kept)
 
 
 @contextmanager
 def alone() -> Iterator[None]:
-    """Keep to the calling thread, because a dask scheduler is already using the others."""
+    """Run as a dask task: keep to the calling thread, because the scheduler is already using the others."""
     before, _local.alone = getattr(_local, "alone", False), True
     try:
-        with serial_blas():
+        with serial_blas(), _kept_heap():
             yield
     finally:
         _local.alone = before
