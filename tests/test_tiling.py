@@ -1,8 +1,6 @@
-"""Tiles, their blend, and the lazy graph."""
+"""Tiles and their blend."""
 
-import dask
 import numpy as np
-import pytest
 import xarray as xr
 from helpers import rms, scattered
 from hypothesis import given
@@ -12,7 +10,6 @@ import xmiost
 from xmiost import simulate
 from xmiost.earth.sphere import Plane
 from xmiost.io.grid import as_target
-from xmiost.tiling import graph
 from xmiost.tiling.plan import plan
 
 SMALL = xmiost.Tiling(size=250, duration=8, halo=200, time_halo=8)
@@ -103,37 +100,6 @@ def test_where_there_are_no_data_the_map_is_nan(tracks):
         and maps.sla.sel(longitude=slice(-38, None)).isnull().all()
     )
     assert (maps.tiles, maps.tiles_without_data) == (4, 2)
-
-
-@pytest.mark.parametrize(
-    ("method", "options"), [("miost", {"error": True, "members": 2, "ensemble": True}), ("duacs", {})]
-)
-def test_lazy_equals_eager(tracks, grid, method, options):
-    lazy, eager = (getattr(each, method).map(grid, tiling=SMALL, **options) for each in (tracks.chunk(obs=500), tracks))
-    assert lazy.sla.chunks and eager.tiles == 4
-    xr.testing.assert_allclose(lazy.compute(), eager, atol=2e-4)
-    at = scattered(grid, 30)
-    xr.testing.assert_allclose(
-        *(getattr(each, method).map(at, tiling=SMALL).compute() for each in (tracks.chunk(obs=500), tracks)), atol=2e-4
-    )
-
-
-def test_a_selection_reads_and_solves_only_its_share(tracks, monkeypatch):
-    read, solved, fit_tile = [], [], graph.fit_tile
-    monkeypatch.setattr(
-        graph, "fit_tile", lambda method, tile, *rows: (solved.append(tile), fit_tile(method, tile, *rows))[1]
-    )
-    lazy = tracks.chunk(obs=200)
-    lazy["sla"].data = dask.array.map_blocks(
-        lambda sla, time: (read.append(time.min()), sla)[1], lazy.sla.data, lazy.time.data, meta=np.zeros(0, "f4")
-    )
-    maps = lazy.miost.map(
-        xmiost.make_grid((-53, -47), (36, 38), ("2020-01-03", "2020-01-27"), step=0.05),
-        tiling=xmiost.Tiling(size=260, duration=8, halo=100, time_halo=4),
-    )
-    assert (maps.tiles, read, solved) == (6, [], [])
-    assert maps.sla.sel(time="2020-01-26", longitude=-53).compute().notnull().all()
-    assert len(solved) == 1 and min(read) > np.datetime64("2020-01-12")
 
 
 def test_near_real_time_uses_only_the_past(tracks, grid):

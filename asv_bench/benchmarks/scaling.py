@@ -26,8 +26,8 @@ def case(width, days):
 
 
 def reduced(tracks, grid):
-    """A sum over the whole map, so that no process holds the result."""
-    return tracks.miost.map(grid, tiling=TILING).sum()
+    """A mean over the whole map, so that no process holds the result."""
+    return tracks.miost.map(grid, tiling=TILING).mean()
 
 
 @tracked(area_time="times", area_memory="times", period_time="times", period_memory="times", two_workers="times")

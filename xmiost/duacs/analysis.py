@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -200,6 +200,7 @@ class Analysis:
 class Duacs:
     """The method, as the tiling sees it."""
 
+    separable: ClassVar[bool] = False
     options: Options
 
     def usable(self, rows: Rows) -> Rows:

@@ -1,7 +1,7 @@
 """Current vectors from radial velocities, by local weighted least squares: Ubelmann 2021, 2.2.2."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -37,6 +37,7 @@ def solve(sums: np.ndarray, min_angle: float) -> Fields:
 class LeastSquares(Settings):
     """The method, as the tiling sees it."""
 
+    separable: ClassVar[bool] = True
     radius: float = 40.0
     duration: float = 10.0
     window: str = "hamming"

@@ -4,6 +4,7 @@ intake-xarray is not used: it ignores parameters, so one mission's entry would r
 """
 
 import re
+from itertools import groupby
 from pkgutil import resolve_name
 from typing import Any
 
@@ -12,9 +13,11 @@ import numpy as np
 import xarray as xr
 from intake.source.base import DataSource
 
+from ..earth.constants import to_days
 from ..errors import InputError
-from . import times
+from . import extents, times
 from .alongtrack import mission_in
+from .schema import DIM, concatenate
 from .sources import list_files, stem
 
 DATE_IN_NAME = re.compile(r"_(\d{4})(\d\d)(\d\d)_\d{8}$")
@@ -38,6 +41,27 @@ def _in_period(file: str, first: np.datetime64 | None, last: np.datetime64 | Non
         return True
     day, spare = times.instant("-".join(date.groups()), file), np.timedelta64(1, "D")
     return bool((first is None or day + 2 * spare > first) and (last is None or day - spare <= last))
+
+
+def _between(data: xr.Dataset, first: np.datetime64 | None, last: np.datetime64 | None) -> xr.Dataset:
+    """The rows of a period. Of lazy observations, only the chunks that hold one of its ends are read."""
+
+    def cut(part: xr.Dataset) -> xr.Dataset:
+        time = part["time"].values
+        return part.isel({part["time"].dims[0]: (first is None or time >= first) & (last is None or time <= last)})
+
+    if (known := extents.known(data["time"].data)) is None or not data["time"].chunks:
+        return cut(data)
+    low, high = -np.inf if first is None else to_days(first), np.inf if last is None else to_days(last)
+    whole, wanted = (known[:, 0] > low) & (known[:, 1] < high), (known[:, 0] <= high) & (known[:, 1] >= low)
+    edges, parts = np.cumsum([0, *data["time"].chunks[0]]), []
+    for inside, group in groupby(range(len(known)), whole.__getitem__):
+        run = [chunk for chunk in group if wanted[chunk]]
+        for chunks in [run] * bool(run) if inside else [[chunk] for chunk in run]:
+            part = data.isel({DIM: slice(edges[chunks[0]], edges[chunks[-1] + 1])})
+            parts.append(part if inside else cut(part))
+            extents.remember(parts[-1]["time"].data, np.clip(known[chunks], low, high))
+    return concatenate(parts or [data.isel({DIM: slice(0)})]).assign_attrs(data.attrs)
 
 
 class Files(DataSource):
@@ -77,11 +101,9 @@ class Files(DataSource):
         gauges = self.reader.endswith("open_tide_gauges")
         data = resolve_name(self.reader)(files, **self.options, **({} if gauges else {"lazy": lazy}))
         if first is not None or last is not None:
-            time = data["time"].values
-            keep = (time >= (time.min() if first is None else first)) & (time <= (time.max() if last is None else last))
-            if not keep.any():
+            data = _between(data, first, last)
+            if not data["time"].size:
                 raise missing
-            data = data.isel({data["time"].dims[0]: keep})
         return data.chunk() if lazy and gauges else data
 
     def read(self) -> xr.Dataset:

@@ -1,11 +1,12 @@
 """Maps as Copernicus lays out its L4 products: daily netCDF4 files, one netCDF4 file, or zarr."""
 
-import itertools
 import os
 import re
 import warnings
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from .atomic import atomic, write_netcdf
 from .attributes import ATTRIBUTES
 from .maps import AXES, normalise
 from .observations import as_dataset
+from .sources import NETCDF_LOCK
 from .variables import Finder
 from .versions import stamp
 
@@ -125,24 +127,25 @@ def encode(maps: xr.Dataset, attrs: Mapping[str, Any] | None = None) -> xr.Datas
     return xr.Dataset(variables, attrs=overall | kept | dict(attrs or {}) | stamp("product"))
 
 
+def _one_map(product: xr.Dataset) -> tuple[int, ...]:
+    return (1, *(min(product.sizes[axis], 1800) for axis in AXES[1:]))
+
+
 def _encoding(product: xr.Dataset, zarr: bool) -> dict[Any, dict[str, Any]]:
-    one_map = (1, *(min(product.sizes[axis], 1800) for axis in AXES[1:]))
+    one_map = _one_map(product)
     packed = {"chunks": one_map} if zarr else {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": one_map}
     return {name: packed if v.dims == AXES else {"_FillValue": None} for name, v in product.variables.items()}
 
 
 def write_file(maps: xr.Dataset, path: str | os.PathLike[str], attrs: Mapping[str, Any] | None = None) -> None:
     product = encode(maps, attrs)
+    if product.chunks:  # a stored chunk written in parts would be compressed again for each
+        product = product.chunk(dict(zip(AXES, _one_map(product), strict=True)))
     if not os.fspath(path).rstrip("/").endswith(".zarr"):
         return write_netcdf(product, path, encoding=_encoding(product, False))
-    encoding = _encoding(product, True)
-    if product.chunks:
-        product = product.chunk(
-            dict(zip(AXES, next(e["chunks"] for e in encoding.values() if "chunks" in e), strict=True))
-        )
     with atomic(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        product.to_zarr(scratch, encoding=encoding, mode="w-")
+        product.to_zarr(scratch, encoding=_encoding(product, True), mode="w-")
 
 
 def day_pattern(time: np.datetime64, zone: str, near_real_time: bool = False) -> str:
@@ -158,6 +161,32 @@ def write_day(day: xr.Dataset, folder: Path, pattern: str, attrs: Mapping[str, A
     path = next(folder.glob(pattern), folder / pattern.replace("*", datetime.now(UTC).strftime("%Y%m%d")))
     write_file(day, path, attrs)
     return path
+
+
+def _write_step(blank: xr.Dataset, labels: dict[Any, Any], folder: Path, attrs: Any, *blocks: np.ndarray) -> np.ndarray:
+    time, pattern, *values = blocks
+    fields = {name: (AXES, field, own) for (name, own), field in zip(labels.items(), values, strict=True)}
+    with NETCDF_LOCK:
+        write_day(blank.assign_coords(time=time.ravel()).assign(fields), folder, pattern.item(), attrs)
+    return np.ones((1, 1, 1), bool)
+
+
+def _write_lazy_days(maps: xr.Dataset, folder: Path, patterns: list[str], attrs: Any) -> list[Path]:
+    """All days are one graph, so that a tile which serves many is solved once."""
+    import dask.array
+
+    labels = {name: field.attrs for name, field in maps.data_vars.items()}
+    blank = xr.Dataset(coords={axis: maps[axis].values for axis in AXES[1:]}, attrs=maps.attrs)
+    steps = [dask.array.from_array(np.reshape(each, (-1, 1, 1)), 1) for each in (maps.time.values, patterns)]
+    fields = [dask.array.asarray(field.data).rechunk((1, -1, -1)) for field in maps.data_vars.values()]
+    write = partial(_write_step, blank, labels, folder, attrs)
+    dask.array.map_blocks(write, *steps, *fields, chunks=(1, 1, 1), meta=np.empty((0, 0, 0), bool)).compute()
+    written = [file for pattern in patterns for file in islice(folder.glob(pattern), 1)]
+    if len(written) < len(patterns):
+        raise OSError(
+            f"the workers wrote to a {folder} that is not this machine's. Use a folder that all of them share."
+        )
+    return written
 
 
 def require_daily(times: np.ndarray) -> None:
@@ -178,7 +207,8 @@ def write_product(
     Parameters
     ----------
     maps : Dataset
-        On a regular grid. Map with ``mdt=`` to have all six variables. Lazy maps are computed a few days at a time.
+        On a regular grid. Map with ``mdt=`` to have all six variables. Lazy maps are written by dask's workers,
+        which must all see `path`.
     path : path
         A name ending in ``.nc`` or ``.zarr`` gives one file or store. Any other is a folder, for daily files named
         ``dt_{zone}_allsat_phy_l4_{date}_{production}.nc``.
@@ -212,12 +242,8 @@ def write_product(
         return [path]
     require_daily(maps.time.values)
     path.mkdir(parents=True, exist_ok=True)
-    written, edges = list[Path](), np.cumsum([0, *maps.unify_chunks().chunksizes.get("time", [maps.time.size])])
-    for start, stop in itertools.pairwise(edges):
-        part = maps.isel(time=slice(start, stop)).compute()
-        for name, field in part.data_vars.items():  # refuse before the first of these days is written
-            _pack(np.array([np.fmin.reduce(field.values, None), np.fmax.reduce(field.values, None)]), str(name))
-        written += [
-            write_day(part.isel(time=[step]), path, patterns[start + step], attrs) for step in range(stop - start)
-        ]
-    return written
+    if maps.chunks:
+        return [path / file.name for file in _write_lazy_days(maps, path.absolute(), patterns, attrs)]
+    for name, field in maps.data_vars.items():  # refuse before the first day is written
+        _pack(np.array([np.fmin.reduce(field.values, None), np.fmax.reduce(field.values, None)]), str(name))
+    return [write_day(maps.isel(time=[step]), path, pattern, attrs) for step, pattern in enumerate(patterns)]

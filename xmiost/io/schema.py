@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import DataWarning, EmptyInput, InputError
+from . import extents
 from .sources import Parser, Source, read_all, read_each
 from .variables import Finder, on_device, to_host
 
@@ -105,6 +106,10 @@ def concatenate(parts: list[xr.Dataset]) -> xr.Dataset:
         units = {variable.attrs.get("units") for variable in present}
         attrs = present[0].attrs if len(units) == 1 else {}
         joined[name] = xr.Variable(DIM, module.concatenate([module.asarray(array) for array in arrays]), attrs)
+    if joined["time"].chunks:
+        known = [extents.known(part["time"].data) for part in parts if part["time"].size]
+        if known and len(noted := [each for each in known if each is not None]) == len(known):
+            extents.remember(joined["time"].data, np.concatenate(noted))
     attrs = {key: value for part in parts for key, value in part.attrs.items()}
     for key in attrs:
         if key.startswith("dropped"):
@@ -162,6 +167,7 @@ def _deferred(read: Callable[[Any], xr.Dataset], item: Any) -> xr.Dataset:
         name: xr.Variable(DIM, dask.array.from_delayed(columns[name], v.shape, v.dtype), v.attrs)
         for name, v in data.variables.items()
     }
+    extents.remember(lazy["time"].data, extents.of(data["time"].values))
     return xr.Dataset(lazy, attrs=data.attrs).set_coords(COORDINATES)
 
 

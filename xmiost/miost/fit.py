@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -116,6 +116,7 @@ class Fit:
 class Miost:
     """The method, as the tiling sees it."""
 
+    separable: ClassVar[bool] = True
     options: Options
     mean: MeanSurface | None = None
 

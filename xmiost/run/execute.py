@@ -19,6 +19,7 @@ from ..io.schema import concatenate
 from ..mapping import Job
 from ..miost.prior import Components, open_components
 from ..prepare.rows import join
+from ..tiling import feed
 from ..tiling.eager import nothing_inside, summary
 from ..tiling.plan import Tile, Tiling, plan
 from . import tasks
@@ -28,8 +29,6 @@ from .folder import Folder, load_report
 from .inputs import File, Inputs
 from .manifest import identity, reconcile
 from .workers import Workers, start
-
-BATCH_ROWS = 1_500_000
 
 
 @dataclass(frozen=True)
@@ -95,18 +94,15 @@ class Run:
         size = -(-4 * self.workers.count // max(map(len, periods), default=1)) if self.workers.client else 1
         for first in range(0, len(periods), size):
             group = [pair for period in periods[first : first + size] for pair in period]
-            boxes, batches = list(dict.fromkeys(tile.box for _, tile in group)), list[list[File]]([[]])
-            for file in sorted(
-                (f for f in self.inputs.files if any(_during(f, tile) for _, tile in group)),
-                key=lambda f: (f.first, f.path),
-            ):
-                if sum(f.rows for f in batches[-1]) > BATCH_ROWS:
-                    batches.append([])
-                batches[-1].append(file)
+            boxes = list(dict.fromkeys(tile.box for _, tile in group))
+            files = [f for f in self.inputs.files if any(_during(f, tile) for _, tile in group)]
+            batches = [
+                [files[n] for n in batch] for batch in feed.batches([f.rows for f in files], [f.first for f in files])
+            ]
             paths = [self.folder.path / f"rows_{number}.npz" for number in range(len(batches))]
             self.workers.apply(
                 tasks.sort_files,
-                [(batch, boxes, path) for batch, path in zip(batches, paths, strict=True) if batch],
+                [(batch, boxes, path) for batch, path in zip(batches, paths, strict=True)],
                 "Reading",
             )
             jobs = [

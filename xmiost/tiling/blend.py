@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Model(Protocol):
 
 
 class Method(Protocol):
+    separable: ClassVar[bool]  # whether its models evaluate many times at little more than the cost of one
+
     def usable(self, rows: Rows) -> Rows:
         """The rows that the method takes, in the order it needs."""
         ...
@@ -53,12 +55,19 @@ class Share:
     def __bool__(self) -> bool:
         return bool(self.times.size and self.places.size)
 
-    def evaluate(self, model: Model, places: Places, options: dict[str, Any]) -> Fields:
+    def coordinates(self, places: Places) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         index = np.unravel_index(self.places, places.shape)
         lon, lat = (np.broadcast_to(values, places.shape)[index] for values in (places.lon, places.lat))
-        days = np.broadcast_to(places.days, places.shape)[index] if places.paired else places.days[self.times]
-        fields = model.evaluate(lon, lat, days, places.paired, **options)
+        return lon, lat, np.broadcast_to(places.days, places.shape)[index] if places.paired else places.days[self.times]
+
+    def evaluate(self, model: Model, places: Places, options: dict[str, Any]) -> Fields:
+        fields = model.evaluate(*self.coordinates(places), places.paired, **options)
         return {name: values[..., None, :] for name, values in fields.items()} if places.paired else fields
+
+
+def _add(total: np.ndarray, index: np.ndarray, values: np.ndarray) -> None:
+    # An unpickled array has a dtype object of its own, which `at` serves twenty times slower; a view resets it.
+    np.add.at(total, index.view(np.intp), values.astype(np.float32, copy=False).view(np.float32))
 
 
 class Blender:
@@ -75,11 +84,11 @@ class Blender:
         known = np.isfinite(first[(0,) * (first.ndim - 2)])
         weight = np.outer(share.time_weight, share.weight) * known
         index = (share.times[:, None] * self.weight.shape[1] + share.places).ravel()
-        np.add.at(self.weight.reshape(-1), index, weight.ravel())
+        _add(self.weight.reshape(-1), index, weight.ravel())
         for name, total in self.total.items():
             values = weight * (fields[name] if known.all() else np.where(known, fields[name], 0))
             for whole, part in zip(total.reshape(-1, self.weight.size), values.reshape(-1, index.size), strict=True):
-                np.add.at(whole, index, part.astype(np.float32, copy=False))
+                _add(whole, index, part)
 
     def result(self) -> Fields:
         self.weight[self.weight == 0] = np.nan

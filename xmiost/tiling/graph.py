@@ -1,6 +1,9 @@
-"""The same work as a dask graph: fit the tiles, and blend chunks of the map."""
+"""The same work as a dask graph: fit each tile, evaluate it in patches, and blend their pieces chunk by chunk."""
 
-from itertools import pairwise, product
+from collections import defaultdict
+from dataclasses import replace
+from itertools import product
+from operator import getitem
 from typing import Any
 
 import dask
@@ -8,68 +11,65 @@ import dask.array
 import numpy as np
 import xarray as xr
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import DataNode, Task, TaskRef
+from dask.task_spec import Task
 
 from .. import threads
-from ..earth.constants import DEGREE
 from ..io.grid import Places
-from ..prepare.rows import Rows, join
-from .blend import Fields, Method, Model, blend
+from ..prepare.rows import join
+from . import chunks
+from .blend import Blender, Method, Share
 from .feed import Feed
+from .parking import fetch, park
 from .plan import Tile
 
-CHUNK_DAYS, CHUNK_PLACES = 16, 90_000
+Leading = dict[str, tuple[int, ...]]
 
 
-def fit_tile(method: Method, tile: Tile, *parts: Rows) -> Model | None:
+def fit_tile(method: Method, tile: Tile, *parts: Any) -> Any:
     with threads.alone():
-        rows = join([part[(part.days >= tile.period.first) & (part.days <= tile.period.last)] for part in parts])
+        period = tile.period
+        rows = join([part[(part.days >= period.first) & (part.days <= period.last)] for part in map(fetch, parts)])
         rows = method.usable(rows) if len(rows) else rows
-        return method.fit(rows, tile) if len(rows) else None
+        return park(method.fit(rows, tile)) if len(rows) else None
 
 
-def _blend_chunk(
-    places: Places, days: np.ndarray, tiles: list[Tile], leading: Any, options: Any, *models: Model | None
-) -> Fields:
+def _at(block: Places, days: np.ndarray) -> Places:
+    return block if block.paired else replace(block, days=days)
+
+
+def _evaluate(
+    model: Any, tile: Tile, steps: list[np.ndarray], names: list[str], options: dict[str, Any], *blocks: Places
+) -> list[Any]:
+    """The tile's piece of each block, for each chunk of time in turn; None where it has none."""
+    days, paired = np.concatenate(steps), blocks[0].paired
+    shares = [Share.of(tile, _at(block, days)) for block in blocks]
+    if model is None or not any(shares):
+        return [None] * (len(steps) * len(blocks))
+    lon, lat, own = zip(*(s.coordinates(_at(b, days)) for s, b in zip(shares, blocks, strict=True)), strict=True)
     with threads.alone():
-        return blend(
-            zip(tiles, models, strict=True),
-            Places(places.lon, places.lat, days, places.sea, places.paired),
-            leading,
-            options,
+        fields = fetch(model).evaluate(
+            np.concatenate(lon), np.concatenate(lat), np.concatenate(own) if paired else days, paired, **options
         )
+    columns, pieces, first = np.cumsum([0, *(share.places.size for share in shares)]), [], 0
+    for size in [1] if paired else map(len, steps):
+        during = slice(first, first := first + size)
+        for share, left, right in zip(shares, columns, columns[1:], strict=False):
+            values = {name: fields[name][..., None if paired else during, left:right] for name in names}
+            part = replace(share, times=np.arange(size), time_weight=share.time_weight[during])
+            pieces.append(park((part, values)) if share else None)
+    return pieces
 
 
-def _field(fields: Fields, name: str) -> np.ndarray:
-    return fields[name]
+def _blend(block: Places, days: np.ndarray, leading: Leading, *pieces: Any) -> dict[str, Any]:
+    blender = Blender(_at(block, days), leading)
+    for piece in pieces:
+        if piece is not None:
+            blender.add(*fetch(piece))
+    return {name: park(values) for name, values in blender.result().items()}
 
 
-def _edges(size: int, step: int, breaks: Any = ()) -> list[slice]:
-    ends = sorted({0, size, *breaks})
-    return [slice(a, min(a + step, b)) for start, b in pairwise(ends) for a in range(start, b, step)]
-
-
-def _slices(places: Places, tiles: list[Tile]) -> list[list[slice]]:
-    """Chunks along each axis. They break where the set of tiles changes, so that none needs a tile in vain."""
-    side = int(CHUNK_PLACES ** (1 / len(places.shape)))
-    if len(boxes := {tile.box for tile in tiles}) > 1 and len(places.shape) == 2 and places.lat.shape[0] > 1:
-        spacing = DEGREE * np.ptp(places.lat) / places.lat.shape[0]
-        side = int(
-            np.clip(min(box.lat.high - box.lat.low for box in boxes) * DEGREE / max(spacing, 1e-6) / 2, 16, side)
-        )
-        side *= 2 if places.lat.shape[0] > 12 * side else 1
-    space = [_edges(size, side) for size in places.shape]
-    if places.paired:
-        return space
-    active = np.array(
-        [period.weight(places.days) > 0 for period in dict.fromkeys(tile.period for tile in tiles)]
-    ).reshape(-1, places.days.size)
-    return [
-        _edges(
-            places.days.size, CHUNK_DAYS, (np.flatnonzero((active[:, 1:] != active[:, :-1]).any(axis=0)) + 1).tolist()
-        ),
-        *space,
-    ]
+def _field(blended: dict[str, Any], name: str) -> np.ndarray:
+    return fetch(blended[name])
 
 
 def lazy_fields(
@@ -77,49 +77,54 @@ def lazy_fields(
     observations: xr.Dataset,
     places: Places,
     tiles: list[Tile],
-    leading: dict[str, tuple[int, ...]],
+    leading: Leading,
     options: dict[str, Any],
 ) -> dict[str, Any]:
     feed = Feed.of(observations, tiles)
-    shared = ("method-" + feed.token, 0)
-    feed.graph[shared] = DataNode(shared, method)
-    fits = {tile: feed.add("fit", n, fit_tile, TaskRef(shared), tile) for n, tile in enumerate(tiles) if feed.inputs[n]}
-    slices, boxes = _slices(places, tiles), dict.fromkeys(tile.box for tile in tiles)
-    periods = dict.fromkeys(tile.period for tile in tiles)
-    times = [slice(None)] if places.paired else slices[0]
-    for block in product(*(enumerate(axis) for axis in slices[not places.paired :])):
+    space = chunks.in_space(places, tiles)
+    # Where each day costs as much as the last, a selection should not pay for its neighbours.
+    longest, points = (32, chunks.PATCH_POINTS) if method.separable else (8, 0)
+    points //= max(int(np.prod(lead)) for lead in leading.values())
+    times = [] if places.paired else chunks.in_time(places, tiles, longest)
+    steps = [places.days[during] for during in times] or [np.zeros(1)]
+    blocks = {}
+    for block in product(*map(enumerate, space)):
         where, cut = zip(*block, strict=True)
-        part = places.part((*[slice(0, 1)] * (not places.paired), *cut))
-        near = [
-            box
-            for box in boxes
-            if (box.lat.weight(part.lat, box.halo / 2, DEGREE) > 0).any()
-            and (box.weight(part.lon, part.lat) * part.sea).any()
-        ]
-        here = ("places-" + feed.token, *where)
-        feed.graph[here] = DataNode(here, part)
-        for step, during in enumerate(times):
-            days, index = (part.days, where) if places.paired else (places.days[during], (step, *where))
-            wanted = [
-                tile
-                for period in periods
-                if period.weight(days).any()
-                for box in near
-                if (tile := Tile(box, period)) in fits
-            ]
-            key = ("blend-" + feed.token, *index)
-            feed.graph[key] = Task(
-                key, _blend_chunk, TaskRef(here), days, wanted, leading, options, *(TaskRef(fits[t]) for t in wanted)
-            )
-            for name, lead in leading.items():
-                out = (f"{name}-{feed.token}", *[0] * len(lead), *index)
-                feed.graph[out] = Task(out, _field, TaskRef(key), name)
-    chunks = tuple(tuple(part.stop - part.start for part in axis) for axis in slices)
-    own = {name: {k: feed.graph.pop(k) for k in list(feed.graph) if k[0] == f"{name}-{feed.token}"} for name in leading}
-    base = feed.finished(common := "tiles-" + feed.token)
-    result = {}
+        blocks[where] = places.part((*[slice(0, 1)] * (not places.paired), *cut))
+    stored = {where: feed.store("places", where, block) for where, block in blocks.items()}
+    reached = chunks.served({tile.box for tile in tiles}, blocks)
+    active = {
+        period: {n: days.size for n, days in enumerate(steps) if places.paired or period.weight(days[:1]).any()}
+        for period in {tile.period for tile in tiles}
+    }
+
+    shared, pieces = feed.store("method", (), method), defaultdict(list)
+    for number, tile in enumerate(tiles):
+        if not feed.inputs[number]:
+            continue
+        fit = feed.add("fit", (number,), fit_tile, shared, tile, *feed.inputs[number])
+        sizes = {
+            where: int(np.prod(blocks[where].shape))
+            for where in reached[tile.box]
+            if not places.paired or tile.period.weight(blocks[where].days).any()
+        }
+        for count, (during, near) in enumerate(chunks.patches(active[tile.period], sizes, points)):
+            arguments = fit, tile, [steps[step] for step in during], list(leading), options
+            patch = feed.add("evaluate", (number, count), _evaluate, *arguments, *(stored[where] for where in near))
+            for index, chunk in enumerate(product(during, near)):
+                pieces[chunk].append(feed.add("piece", (number, count, index), getitem, patch, index))
+
+    own: dict[str, dict[Any, Any]] = {name: {} for name in leading}
+    for (step, days), where in product(enumerate(steps), blocks):
+        position = where if places.paired else (step, *where)
+        blended = feed.add("blend", position, _blend, stored[where], days, leading, *pieces[step, where])
+        for name, lead in leading.items():
+            key = (f"{name}-{feed.token}", *[0] * len(lead), *position)
+            own[name][key] = Task(key, _field, blended, name)
+    shape = tuple(tuple(part.stop - part.start for part in axis) for axis in [times] * bool(times) + space)
+    base, result = feed.finished(common := "tiles-" + feed.token), {}
     for name, lead in leading.items():
         label = f"{name}-{feed.token}"
         graph = HighLevelGraph({**base.layers, label: own[name]}, {**base.dependencies, label: {common}})
-        result[name] = dask.array.Array(graph, label, tuple((size,) for size in lead) + chunks, np.float32)
+        result[name] = dask.array.Array(graph, label, tuple((size,) for size in lead) + shape, np.float32)
     return result

@@ -85,6 +85,12 @@ class Box:
         east = self.lon.weight(wrap(lon, self.lon.middle - 180), self.halo / 2, DEGREE * np.cos(np.radians(lat)))
         return east * self.lat.weight(lat, self.halo / 2, DEGREE)
 
+    def serves(self, places: Places) -> bool:
+        """Whether it has weight at any place at sea."""
+        near = places.sea & (self.lat.weight(places.lat, self.halo / 2, DEGREE) > 0)
+        lon, lat = places.at(np.broadcast_to(near, places.shape))
+        return any((self.weight(lon[::stride], lat[::stride]) > 0).any() for stride in (97, 1))
+
     def holds(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """Indices of the points within the halo."""
         margin = self.halo / DEGREE
@@ -165,13 +171,7 @@ def boxes(places: Places, tiling: Tiling) -> list[Box]:
         widest = np.cos(np.radians((np.clip(0, ring.low, ring.high) + ring.middle) / 2))
         count = 1 if cap else max(_count((east - west) * widest, side), 3 * periodic)
         result += [Box(span, ring, tiling.halo) for span in _cut(west, east, count, *[periodic and not cap] * 2)]
-    return [box for box in result if _has_sea(box, places)]
-
-
-def _has_sea(box: Box, places: Places) -> bool:
-    near = places.sea & (box.lat.weight(places.lat, box.halo / 2, DEGREE) > 0)
-    lon, lat = places.at(np.broadcast_to(near, places.shape))
-    return any((box.weight(lon[::stride], lat[::stride]) > 0).any() for stride in (97, 1))
+    return [box for box in result if box.serves(places)]
 
 
 def periods(places: Places, tiling: Tiling) -> list[Period]:
