@@ -1,6 +1,7 @@
 """Tiles and their blend."""
 
 import numpy as np
+import pytest
 import xarray as xr
 from helpers import rms, scattered
 from hypothesis import given
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 import xmiost
 from xmiost import simulate
-from xmiost.earth.sphere import Plane
+from xmiost.earth.sphere import Plane, wrap
 from xmiost.io.grid import as_target
 from xmiost.tiling.plan import plan
 
@@ -61,34 +62,42 @@ def test_tiled_equals_whole_and_keeps_the_large_scales(ocean):
     assert (roughness(tiled) / roughness(whole)).max() < 1.2
 
 
-def test_the_same_sampling_maps_alike_anywhere(box):
-    home, sampled = Plane(-50, 37.5), simulate.tracks(["j3", "s3a", "al"], box)
-    at, ocean = (
-        scattered(xmiost.make_grid((-52, -48), (36, 39), ("2020-01-10", "2020-01-20")), 2000),
-        simulate.GaussianEddies(modes=500),
-    )
-    observed, truth, errors = (
-        simulate.sample(ocean, sampled, noise=0.03),
-        ocean.to_grid(at, currents=False).sla.values,
-        [],
-    )
-    for plane in (home, Plane(180, 37.5), Plane(0, -37.5), Plane(0, 90)):
-        moved = [
-            d.assign_coords(
-                {
-                    n: ("obs", v)
-                    for n, v in zip(
-                        ("longitude", "latitude"),
-                        plane.inverse(*home.project(d.longitude.values, d.latitude.values)),
-                        strict=True,
-                    )
-                }
-            )
-            for d in (observed, at)
-        ]
-        errors.append(rms(moved[0].miost.map(moved[1], mask=None).sla - truth))
-    np.testing.assert_allclose(errors[1:3], errors[0], rtol=0.02)
-    assert errors[3] < 1.1 * errors[0]
+@pytest.mark.parametrize("fixed", [True, False], ids=["one prior", "estimated priors"])
+def test_the_same_sampling_maps_alike_anywhere(box, fixed):
+    home, ocean = Plane(-50, 37.5), simulate.GaussianEddies(0.1, modes=500)
+    observed = simulate.sample(ocean, simulate.tracks(["j3", "s3a", "al"], box), noise=0.03)
+    at = scattered(xmiost.make_grid((-52, -48), (36, 39), ("2020-01-10", "2020-01-20")), 2000)
+    truth = ocean.to_grid(at, currents=False).sla.values
+    components = observed.miost.fit(at, mask=None).components if fixed else None
+
+    def moved(data, plane):
+        lon, lat = plane.inverse(*home.project(data.longitude.values, data.latitude.values))
+        return data.assign_coords(longitude=("obs", lon), latitude=("obs", lat))
+
+    errors = [
+        rms(moved(observed, plane).miost.map(moved(at, plane), components=components, mask=None).sla - truth)
+        for plane in (home, Plane(180, 37.5), Plane(0, -37.5), Plane(0, 90))
+    ]
+    np.testing.assert_allclose(errors[1:], errors[0], rtol=0.02)
+
+
+def test_the_prior_follows_two_oceans_within_one_tile():
+    box = xmiost.make_grid((-147, -123), (-42, -36), ("2020-01-01", "2020-02-05"))
+    large, small = simulate.GaussianEddies(0.2, 130, 15, modes=300), simulate.GaussianEddies(0.06, 55, 15, modes=300)
+
+    def height(at):
+        west = 1 / (1 + np.exp((wrap(at.longitude.values) + 135) / 1.5))
+        return west * large.to_grid(at, currents=False).sla + (1 - west) * small.to_grid(at, currents=False).sla
+
+    sampled = simulate.tracks(["j3", "s3a", "s3b", "al"], box)
+    noise = np.random.default_rng(0).normal(0, 0.03, sampled.sizes["obs"])
+    observed = sampled.assign(sla=("obs", height(sampled).values + noise))
+    together = observed.miost.fit(box)
+    assert together.attrs["tiles"] == 1
+    for side in ((-146, -141), (-129, -124)):
+        at = scattered(xmiost.make_grid(side, (-41, -37), ("2020-01-12", "2020-01-24")), 2000)
+        alone = observed.miost.map(at, tiling=xmiost.Tiling(halo=150))
+        assert rms(together.predict(at).sla - height(at)) < 1.2 * rms(alone.sla - height(at))
 
 
 def test_where_there_are_no_data_the_map_is_nan(tracks):

@@ -35,5 +35,4 @@ ATTRIBUTES |= {
     "err_major": {"long_name": "Semi-major axis of the current's error ellipse", "units": "m/s"},
     "err_minor": {"long_name": "Semi-minor axis of the current's error ellipse", "units": "m/s"},
     "err_angle": {"long_name": "Direction of the major axis, anticlockwise from east", "units": "degree"},
-    "count": {"long_name": "Number of observations", "units": "1"},
 }

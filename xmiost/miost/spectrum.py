@@ -4,8 +4,10 @@ A track cuts a two-dimensional field, so a band at wavenumber K puts variance at
 leakage of short segments, are modelled exactly: each band's covariance is turned into its expected periodogram.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -50,24 +52,67 @@ def _analysis(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True)
+class Periodograms:
+    """Those of one platform's segments of one size."""
+
+    middle: np.ndarray  # the index of each segment's middle point
+    power: np.ndarray  # on (segment, bin)
+    stands_for: float  # segments, as only some thousands are analysed
+    design: np.ndarray  # each bin's expected power, for unit variance of each band and of each platform's noise
+    valid: np.ndarray  # by bin
+
+    def weight(self, count: Any) -> np.ndarray:
+        # Past a few dozen segments the limit is the model's own fit, not the sampling.
+        return (3 / (count * self.stands_for + 1e-9) + 0.2**2) ** -0.5 * self.valid
+
+
+def _newton(
+    design: np.ndarray, power: np.ndarray, weight: np.ndarray, guess: np.ndarray, penalty: np.ndarray, steps: int
+) -> np.ndarray:
+    """Fit log powers with log variances, for each row of `guess`; return their change. `penalty` restrains it."""
+    change, stiffness = np.zeros(guess.shape), penalty.T @ penalty
+    for _ in range(steps):
+        parts = design * (guess * np.exp(change))[:, None]
+        model = parts.sum(axis=2)
+        slope = (parts * (weight / model)[..., None]).transpose(0, 2, 1)
+        pull = slope @ (weight * np.log(power / model))[..., None] - (change @ stiffness)[..., None]
+        step = np.linalg.solve(slope @ slope.transpose(0, 2, 1) + stiffness + 0.3 * np.eye(len(stiffness)), pull)
+        change += np.clip(step[..., 0], -1, 1)
+    return change
+
+
+def _penalty(smooth: float, near: float, size: int) -> np.ndarray:
+    """Keeps a change smooth across bands, and small."""
+    return np.vstack([smooth * np.diff(np.eye(size)[: WAVELENGTHS.size], 2, axis=0), near * np.eye(size)])
+
+
+@dataclass(frozen=True)
 class Spectrum:
     bands: np.ndarray  # m2, at WAVELENGTHS
     noise: dict[int, float]  # m2, by platform
+    fitted: np.ndarray  # the bands, then the noise as the periodograms show it
+    sets: list[Periodograms]
+    floor: float
 
+    def local(self, nearness: Callable[[np.ndarray], np.ndarray], level: np.ndarray) -> np.ndarray:
+        """Around some places, each band's variance over what the `level` of each point predicts: on (place, band).
 
-def _newton(design: np.ndarray, power: np.ndarray, weight: np.ndarray, guess: np.ndarray) -> np.ndarray:
-    """Fit log powers with log variances. Departures from the guess are kept smooth across bands."""
-    bands = WAVELENGTHS.size
-    penalty = np.vstack([1.0 * np.diff(np.eye(guess.size)[:bands], 2, axis=0), 0.2 * np.eye(guess.size)])
-    change = np.zeros(guess.size)
-    for _ in range(40):
-        parts = design * (guess * np.exp(change))
-        model = parts.sum(axis=1)
-        system = np.vstack([weight[:, None] * parts / model[:, None], penalty])
-        misfit = np.concatenate([weight * np.log(power / model), -penalty @ change])
-        step = np.linalg.solve(system.T @ system + 0.3 * np.eye(guess.size), system.T @ misfit)
-        change += np.clip(step, -1, 1)
-    return guess * np.exp(change)
+        `nearness` gives weights on (place, point) for indices of points.
+        """
+        power, weight, sums = [], [], []
+        for each in self.sets:
+            near = nearness(each.middle)
+            count = near.sum(axis=1, keepdims=True) + 1e-30
+            power.append((near @ each.power / count + self.floor) / (each.power.mean(axis=0) + self.floor))
+            weight.append(each.weight(count))
+            sums.append([near @ level[each.middle, None] + 1e-30, count])
+        energy, total = np.sum(sums, axis=0)
+        design, is_band = np.vstack([each.design for each in self.sets]), np.arange(self.fitted.size) < self.bands.size
+        guess = self.fitted * np.where(is_band, energy / total, 1)
+        # Local powers count against the tile's own, so that what the model misses everywhere is no local feature.
+        seen = np.hstack(power) * (design @ self.fitted)
+        change = _newton(design, seen, np.hstack(weight), guess, _penalty(3.0, 2.0, is_band.size), 5)
+        return np.exp(change[:, is_band])
 
 
 def fit_spectrum(values: np.ndarray, passes: Passes, platform: np.ndarray, lat: float) -> Spectrum | None:
@@ -76,29 +121,30 @@ def fit_spectrum(values: np.ndarray, passes: Passes, platform: np.ndarray, lat: 
     platforms = np.unique(platform[starts[SIZES[0]]])
     if starts[SIZES[0]].size < LEAST_SEGMENTS or (variance := float(values.var())) < 1e-12:
         return None
-    design, power, weight, filtered = [], [], [], np.zeros(platforms.size, bool)
+    sets, filtered = [], np.zeros(platforms.size, bool)
     for number, code in enumerate(platforms):
         for size, start in starts.items():
             start = start[platform[start] == code]
             if start.size < (1 if size == SIZES[0] else 5):
                 continue
-            transform, response = _analysis(size)
-            segments = values[start[:: 1 + start.size // 3000, None] + np.arange(size)]
-            power.append(np.mean((segments @ transform.real.T) ** 2 + (segments @ transform.imag.T) ** 2, axis=0))
+            (transform, response), some = _analysis(size), start[:: 1 + start.size // 3000]
+            segments = values[some[:, None] + np.arange(size)]
+            power = (segments @ transform.real.T) ** 2 + (segments @ transform.imag.T) ** 2
             lag = passes.spacing[start[0]] * np.arange(size)
             covariances = np.zeros((size, WAVELENGTHS.size + platforms.size))
             covariances[:, : WAVELENGTHS.size] = np.transpose([band_covariance(w, lag) for w in WAVELENGTHS])
             covariances[0, WAVELENGTHS.size + number] = 1
-            design.append(np.maximum(response @ covariances, 0))
             wavelength = size * lag[1] / np.arange(1, len(response) + 1)
             if size == SIZES[0]:
-                filtered[number] = power[-1][-5:].mean() < 0.01 * power[-1][np.argmin(np.abs(wavelength[:8] - 70))]
-            # Past a few dozen segments the limit is the model's own fit, not the sampling.
-            weight.append((3 / start.size + 0.2**2) ** -0.5 * ((wavelength > FILTERED) | ~filtered[number]))
+                filtered[number] = power[:, -5:].mean() < 0.01 * power[:, np.argmin(np.abs(wavelength[:8] - 70))].mean()
+            design, valid = np.maximum(response @ covariances, 0), (wavelength > FILTERED) | ~filtered[number]
+            sets.append(Periodograms(some + size // 2, power, start.size / some.size, design, valid))
     guess = np.append(0.5 * variance * default_shape(lat), np.full(platforms.size, min(0.02**2, variance)))
-    floor = 1e-5 * np.max(power[0])  # filtered input falls faster than any window can follow
-    fitted = _newton(np.vstack(design), np.concatenate(power) + floor, np.concatenate(weight), guess)
+    floor = 1e-5 * sets[0].power.mean(axis=0).max()  # filtered input falls faster than any window can follow
+    power = np.concatenate([each.power.mean(axis=0) for each in sets]) + floor
+    design, weight = np.vstack([s.design for s in sets]), np.concatenate([s.weight(len(s.power)) for s in sets])
+    fitted = guess * np.exp(_newton(design, power, weight, guess[None], _penalty(1.0, 0.2, guess.size), 40)[0])
     bands, white = np.split(fitted, [WAVELENGTHS.size])
     # A filter hides the noise, but leaves all of it at the scales that are mapped.
     white = np.maximum(white, filtered * min(USUAL_NOISE**2, 0.5 * bands.sum()))
-    return Spectrum(bands, dict(zip(platforms.tolist(), white.tolist(), strict=True)))
+    return Spectrum(bands, dict(zip(platforms.tolist(), white.tolist(), strict=True)), fitted, sets, floor)

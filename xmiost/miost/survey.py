@@ -1,6 +1,6 @@
 """What a tile's observations say of its ocean. Components take their defaults from here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,7 @@ from .sites import Sites
 from .spectrum import SWATH_NOISE, USUAL_NOISE, WAVELENGTHS, Spectrum, default_shape, fit_spectrum
 
 DEFAULT_HEIGHT, DEFAULT_SPEED = 0.1, 0.15  # m and m/s, where the data cannot tell
+REGION = 350.0  # km: the deviation of the Gaussian under which a local spectrum is taken
 
 
 @dataclass(frozen=True)
@@ -141,6 +142,25 @@ class Survey:
         )
         doubt = 0.05 * count.ravel()[flat].mean()  # where data are few, lean on the tile's mean
         return Relief(self.plane, origin, cell, (energy + doubt) / (count + doubt))
+
+    @cached_property
+    def _tilts(self) -> Relief:
+        """How each band's local variance departs from `relief`: values on (band, y, x)."""
+        if self.spectrum is None or not self.has(Kind.NADIR):
+            return Relief(self.plane, np.zeros(2), 1.0, np.ones((WAVELENGTHS.size, 1, 1)))
+        x, y = self.sites.x, self.sites.y
+        ys, xs = (REGION * np.arange(np.floor(v.min() / REGION), np.ceil(v.max() / REGION) + 1) for v in (y, x))
+
+        def nearness(points: np.ndarray) -> np.ndarray:
+            north, east = (np.exp(-0.5 * ((n[:, None] - v[points]) / REGION) ** 2) for n, v in ((ys, y), (xs, x)))
+            return (north[:, None] * east).reshape(-1, points.size)
+
+        values = self.spectrum.local(nearness, self.relief.at(x, y)).T.reshape(-1, ys.size, xs.size)
+        return Relief(self.plane, np.array([ys[0], xs[0]]) - REGION / 2, REGION, values)
+
+    def tilt(self, wavelength: float) -> Relief:
+        """A band's local share of the variance, over its share in the whole tile."""
+        return replace(self._tilts, values=self._tilts.values[np.argmin(np.abs(np.log(WAVELENGTHS / wavelength)))])
 
     @cached_property
     def _cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:

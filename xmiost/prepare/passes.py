@@ -45,12 +45,13 @@ class Passes:
             if 2 * usual.size >= last - first and (median := np.median(usual)) < 60:
                 spacing[first:last] = median
         ends = other | (seconds >= PASS_GAP) | ~(step < GROUND_SPEED * seconds + 3 * spacing[1:])
-        # A pass also ends where the orbit turns, which it does at its highest latitudes.
+        breaks = ends | (step > 1.5 * spacing[1:]) | (step < 0.5 * spacing[1:])
+        # A pass also ends where the orbit turns, which it does at its highest latitudes. A run goes on.
         rise = np.diff(lat)
         ends[1:] |= (
             (rise[1:] * rise[:-1] < 0) & ~ends[:-1] & (np.abs(lat[1:-1]) > 60) & (np.abs(rise[1:]) < 0.002 * step[1:])
         )
-        return cls(number(ends), number(ends | (step > 1.5 * spacing[1:]) | (step < 0.5 * spacing[1:])), spacing)
+        return cls(number(ends), number(breaks), spacing)
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """For each point, the index of its run's first point and of the one after its last."""

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 DIRECTIONS = 8
 NADIR_BANDS = 9
+UNDERSAMPLED = 250.0  # km: about the gap between the tracks of a 10-day orbit
 DRIFT_TRUST = 0.6  # the measured drift is noisy, and the short waves do not share it
 
 
@@ -27,10 +28,10 @@ def lifetimes(survey: "Survey", wavelengths: np.ndarray) -> tuple[float, np.ndar
     """The time scale of the eddies that hold the energy, and that of each band, in days.
 
     Too long a time scale costs far more than too short a one, so the measured one is capped, and shortened below
-    the eddies' own size and where their currents sweep a wave away.
+    the eddies' own size (or what tracks can follow) and where their currents sweep a wave away.
     """
     lifetime = 1.25 / np.hypot(1 / survey.motion[0], 1 / 17)
-    size = 1.7 * zero_crossings(survey.latitude)[1]
+    size = max(0.8 * survey.peak, UNDERSAMPLED)
     sweeping = 0.05 * 2 * np.pi / wavelengths * survey.eddy_speed * KM_PER_DAY
     return lifetime, np.maximum(1 / np.hypot(1 / (lifetime * np.minimum(wavelengths / size, 1) ** 0.65), sweeping), 2.5)
 
@@ -57,7 +58,7 @@ class Geostrophy(Component):
     drift : (east, north), optional
         The velocity at which the waves travel, in m/s. By default, measured; ``(0, 0)`` gives the paper's elements.
     local : bool
-        Let the variance follow the eddy energy that the tracks show in each part of the domain.
+        Let each band's variance follow the energy and the spectrum that the tracks show in each part of the domain.
     taper : {"smooth", "cosine"}
         ``"cosine"`` is the paper's window.
     half_width : float
@@ -129,7 +130,7 @@ class Geostrophy(Component):
                 copies = list(zip(survey.flow.drifts, survey.flow.shares, strict=True))
             for carried, share in copies:
                 waves = np.column_stack([k, k @ (np.array([carried.real, carried.imag]) + self.drift) * KM_PER_DAY])
-                factors = [factor for factor in (survey.relief if self.local else None, share) if factor is not None]
+                factors = ([survey.relief, survey.tilt(wavelength)] if self.local else []) + ([share] if share else [])
                 prior, widths = partial(_scaled, factors, variance), (size * self.stretch, size)
                 layers.append(Layer("geostrophic", widths, timescale, prior, waves, self.taper, memory=memory))
         return layers
