@@ -1,6 +1,7 @@
 # Every target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL ?= $(BIN)/pip install -q
 
 .PHONY: demo test lint docs bench bench-quick dist-check clean
 
@@ -37,10 +38,10 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/base: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e . && touch $@
+	$(INSTALL) -e . && touch $@
 
 .venv/test: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e '.[test]' && touch $@ .venv/base
+	$(INSTALL) -e '.[test]' && touch $@ .venv/base
 
 .venv/dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e '.[dev]' && touch $@ .venv/base .venv/test
+	$(INSTALL) -e '.[dev]' && touch $@ .venv/base .venv/test

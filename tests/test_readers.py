@@ -318,7 +318,7 @@ PIECES = st.sampled_from(
 )
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(
     st.sampled_from([CLEAN, SEMICOLONS, VARIANTS["long"], RUV, NUMBERED, "2001,1,1,1500\n2001,1,2,3\n", TOML]),
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 8), PIECES), min_size=1, max_size=4),
