@@ -7,6 +7,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import numpy as np
 import psutil
 import pytest
@@ -85,11 +86,19 @@ def test_dry_run_writes_nothing(job, capsys):
     assert not (job.parent / "out").exists()
 
 
-def test_a_cluster_that_loses_a_worker_ends_with_the_same_product(job, tiled, threaded):
+def test_a_cluster_that_loses_a_worker_ends_with_the_same_product(job, tiled, threaded, tracks, grid, maps):
     with Client(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, set_as_default=False
     ) as client:
         xr.testing.assert_equal(client.compute(tiled).result(), threaded)
+        (job.parent / "broken.nc").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(99))
+        with dask.config.set(scheduler=client):
+            opened = xmiost.open_alongtrack([job.parent / "l3", job.parent / "broken.nc"], lazy=True, skip_corrupt=True)
+            assert opened.skipped_files.endswith("broken.nc") and opened.sizes == tracks.sizes
+            xmiost.write_product(opened.miost.map(grid), job.parent / "days")
+        same(job.parent / "days", maps)
+        assert run(job.parent / "l3", *BOX, "-o", job.parent / "all.zarr", "--scheduler", client.scheduler.address) == 0
+        same(job.parent / "all.zarr", maps)
         victim = next(iter(client.run(os.getpid).values()))
         with ThreadPoolExecutor(1) as pool:
             running = pool.submit(run, job, "--scheduler", client.scheduler.address)

@@ -65,7 +65,7 @@ def test_a_selection_reads_and_solves_only_its_share(tracks, solved):
 
 
 def test_a_daily_product_solves_each_tile_once_however_it_is_cut(tracks, solved, monkeypatch, tmp_path):
-    monkeypatch.setattr(chunks, "SLAB_POINTS", 300)
+    monkeypatch.setattr(chunks, "SLAB_VALUES", 900)
     monkeypatch.setattr(chunks, "PATCH_POINTS", 200)
     grid = xmiost.make_grid((-52, -48), (36, 39), ("2020-01-09", "2020-01-22"), step=0.5).isel(
         latitude=slice(None, None, -1)

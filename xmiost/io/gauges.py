@@ -12,7 +12,7 @@ from ..errors import InputError, numbers
 from . import text
 from .names import simplify
 from .schema import assemble
-from .sources import Source, read_all, read_each, stem
+from .sources import Source, expand, read_all, read_each, stem
 from .variables import Finder
 
 
@@ -73,7 +73,7 @@ def open_tide_gauges(
     """
     convert = partial(_gauges, position=position, variables=variables or {}, units=units or {})
     read = partial(read_each, convert=convert, columns=(variables or {}).values(), parser=headerless)
-    parts, skipped = read_all(source, read, skip_corrupt)
+    parts, skipped = read_all(expand(source), read, skip_corrupt)
     table = pd.concat([part.to_dataframe() for part in parts]).rename(columns={"platform": "station"})
     table = table.assign(time=table.time.dt.round("min")).dropna(subset="time").drop_duplicates()
     if not table.sla.notna().any():

@@ -11,7 +11,7 @@ import xarray as xr
 from ..errors import InputError
 from .names import simplify, unit_factor
 from .observations import as_dataset
-from .sources import Source, read_all, read_each
+from .sources import Source, expand, read_all, read_each
 from .variables import Finder
 
 HEIGHTS = ("sla", "adt", "mdt", "err_sla")
@@ -113,7 +113,7 @@ def open_maps(
         return maps.chunk() if lazy and not maps.chunks else maps
 
     read = partial(read_each, convert=convert, lazy=lazy, columns=(variables or {}).values())
-    parts, skipped = read_all(source, read, skip_corrupt)
+    parts, skipped = read_all(expand(source), read, skip_corrupt)
     maps = parts[0]
     if len(parts) > 1:
         try:

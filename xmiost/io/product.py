@@ -25,6 +25,7 @@ from .variables import Finder
 from .versions import stamp
 
 SCALE, FILL = 1e-4, np.int32(-2147483647)
+CHUNK_VALUES = 70_000_000
 CRS = {
     "grid_mapping_name": "latitude_longitude",
     "semi_major_axis": 6378136.3,
@@ -137,15 +138,24 @@ def _encoding(product: xr.Dataset, zarr: bool) -> dict[Any, dict[str, Any]]:
     return {name: packed if v.dims == AXES else {"_FillValue": None} for name, v in product.variables.items()}
 
 
+def _merged(values: Any, shape: tuple[int, ...]) -> Any:
+    """A dask array whose chunks are a few whole maps, or parts of `shape`."""
+    step = max(CHUNK_VALUES // int(np.prod(shape)), 1)
+    days = tuple(min(step, size - start) for size in values.chunks[0] for start in range(0, size, step))
+    # Each chunk goes to one other, which needs none of the shuffle that dask would choose on a cluster.
+    return values.rechunk({0: days}, method="tasks").rechunk((days, *shape), method="tasks")
+
+
 def write_file(maps: xr.Dataset, path: str | os.PathLike[str], attrs: Mapping[str, Any] | None = None) -> None:
     product = encode(maps, attrs)
-    if product.chunks:  # a stored chunk written in parts would be compressed again for each
-        product = product.chunk(dict(zip(AXES, _one_map(product), strict=True)))
+    for variable in product.variables.values():
+        if variable.chunks:  # a stored chunk written in parts would be compressed again for each
+            variable.data = _merged(variable.data, _one_map(product)[1:])
     if not os.fspath(path).rstrip("/").endswith(".zarr"):
         return write_netcdf(product, path, encoding=_encoding(product, False))
     with atomic(path) as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        product.to_zarr(scratch, encoding=_encoding(product, True), mode="w-")
+        product.to_zarr(scratch.absolute(), encoding=_encoding(product, True), mode="w-")
 
 
 def day_pattern(time: np.datetime64, zone: str, near_real_time: bool = False) -> str:
@@ -178,7 +188,10 @@ def _write_lazy_days(maps: xr.Dataset, folder: Path, patterns: list[str], attrs:
     labels = {name: field.attrs for name, field in maps.data_vars.items()}
     blank = xr.Dataset(coords={axis: maps[axis].values for axis in AXES[1:]}, attrs=maps.attrs)
     steps = [dask.array.from_array(np.reshape(each, (-1, 1, 1)), 1) for each in (maps.time.values, patterns)]
-    fields = [dask.array.asarray(field.data).rechunk((1, -1, -1)) for field in maps.data_vars.values()]
+    fields = [
+        _merged(dask.array.asarray(field.data), field.shape[1:]).rechunk({0: 1}, method="tasks")
+        for field in maps.data_vars.values()
+    ]
     write = partial(_write_step, blank, labels, folder, attrs)
     dask.array.map_blocks(write, *steps, *fields, chunks=(1, 1, 1), meta=np.empty((0, 0, 0), bool)).compute()
     written = [file for pattern in patterns for file in islice(folder.glob(pattern), 1)]

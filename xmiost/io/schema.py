@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from ..errors import DataWarning, EmptyInput, InputError
-from . import extents
-from .sources import Parser, Source, read_all, read_each
+from . import deferred, extents
+from .sources import Parser, Source, expand, read_all, read_each
 from .variables import Finder, on_device, to_host
 
 DIM = "obs"
@@ -151,26 +151,6 @@ def _read_file(item: Any, convert: Convert, variables: Any, units: Any, parser: 
     return read_each(item, finish, columns=variables.values(), parser=parser)
 
 
-def _columns(read: Callable[[Any], xr.Dataset], item: Any) -> dict[Any, Any]:
-    return {name: variable.data for name, variable in read(item).variables.items()}
-
-
-def _deferred(read: Callable[[Any], xr.Dataset], item: Any) -> xr.Dataset:
-    """One chunk a file. The file is checked and measured now, and read again when its chunk is needed."""
-    import dask.array
-
-    data = read(item)
-    if not isinstance(item, str):
-        return data if is_lazy(data) else data.chunk()
-    columns = dask.delayed(_columns, pure=False)(read, item)
-    lazy = {
-        name: xr.Variable(DIM, dask.array.from_delayed(columns[name], v.shape, v.dtype), v.attrs)
-        for name, v in data.variables.items()
-    }
-    extents.remember(lazy["time"].data, extents.of(data["time"].values))
-    return xr.Dataset(lazy, attrs=data.attrs).set_coords(COORDINATES)
-
-
 def file_reader(
     convert: Convert, variables: Mapping[str, str] | None, units: Mapping[str, str] | None, parser: Parser | None = None
 ) -> Callable[[Any], xr.Dataset]:
@@ -186,7 +166,8 @@ def read_observations(
     source: Source, read: Callable[[Any], xr.Dataset], *, lazy: bool = False, skip_corrupt: bool = False
 ) -> xr.Dataset:
     """The common body of the readers."""
-    parts, skipped = read_all(source, partial(_deferred, read) if lazy else read, skip_corrupt)
+    items = expand(source)
+    parts, skipped = read_all(items, deferred.reader(read, items) if lazy else read, skip_corrupt)
     data = concatenate(parts)
     if not data.sizes[DIM]:
         raise EmptyInput(

@@ -202,11 +202,11 @@ def read_each(
 
 
 def read_all(
-    source: Source, read: Callable[[Any], xr.Dataset], skip_corrupt: bool
+    items: list[Any], read: Callable[[Any], xr.Dataset], skip_corrupt: bool
 ) -> tuple[list[xr.Dataset], list[str]]:
-    """Read every item of a source; also return the names of those skipped."""
+    """Read the items of `expand`; also return the names of those skipped."""
     parts, skipped = [], []
-    for item in expand(source):
+    for item in items:
         try:
             parts.append(read(item))
         except InputError as error:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
@@ -29,6 +30,8 @@ from .folder import Folder, load_report
 from .inputs import File, Inputs
 from .manifest import identity, reconcile
 from .workers import Workers, start
+
+WRITTEN_POINTS = 4_000_000  # blended at once, or one map
 
 
 @dataclass(frozen=True)
@@ -146,35 +149,39 @@ class Run:
 
     def write(self, steps: slice, tiles: list[Tile], paths: list[Path], figures: dict[str, Any]) -> None:
         days = self.work.target.places.days
-        periods = {period: period.weight(days) > 0 for period in {tile.period for tile in tiles}}
-        needs = {
-            step: [path for tile, path in zip(tiles, paths, strict=True) if periods[tile.period][step]]
-            for step in range(steps.start, steps.stop)
-        }
-        if self.daily:
-            jobs = [
-                (self.shared, step, needed, self.output, self.patterns[step], figures, self.config.attrs)
-                for step, needed in needs.items()
-                if not any(self.output.glob(self.patterns[step]))
-            ]
-            self.workers.apply(tasks.write_day, jobs, "Writing days")
-            return
+        active = {period: period.weight(days) > 0 for period in {tile.period for tile in tiles}}
+
+        def needed(during: slice) -> list[Path]:
+            periods = {period for period, mask in active.items() if mask[during].any()}
+            return [path for tile, path in zip(tiles, paths, strict=True) if tile.period in periods]
+
+        if not self.daily:
+            return self.write_whole(steps, needed, figures)
+        jobs = [
+            (self.shared, step, needed(slice(step, step + 1)), self.output, pattern, figures, self.config.attrs)
+            for step, pattern in enumerate(self.patterns[steps], steps.start)
+            if not any(self.output.glob(pattern))
+        ]
+        self.workers.apply(tasks.write_day, jobs, "Writing days")
+
+    def write_whole(self, steps: slice, needed: Callable[[slice], list[Path]], figures: dict[str, Any]) -> None:
+        """The workers share the writing of zarr. A netCDF file can have only one writer, which is this process."""
         import dask.array
 
-        work = dask.delayed(self.work, traverse=False)
-        shape, blended = (
-            (1, *self.work.target.places.shape),
-            [dask.delayed(tasks.blend_step)(work, step, needed) for step, needed in needs.items()],
-        )
-        values = {
-            name: dask.array.concatenate([dask.array.from_delayed(one[name], shape, np.float32) for one in blended])
-            for name in self.work.job.outputs
-        }
-        maps = self.work.maps(values, steps, figures)
+        client, shape = self.workers.client if self.output.suffix == ".zarr" else None, self.work.target.places.shape
+        work = self.shared if client else dask.delayed(self.work, traverse=False)
+        size = int(np.clip(WRITTEN_POINTS // np.prod(shape), 1, 16))
+        values: dict[str, Any] = {name: [] for name in self.work.job.outputs}
+        for first in range(steps.start, steps.stop, size):
+            during = slice(first, min(first + size, steps.stop))
+            blended = dask.delayed(tasks.blend_steps)(work, during, needed(during))
+            for name, parts in values.items():
+                parts.append(dask.array.from_delayed(blended[name], (during.stop - first, *shape), np.float32))
+        maps = self.work.maps({name: dask.array.concatenate(parts) for name, parts in values.items()}, steps, figures)
         if steps.start:  # the earlier days are copied, so that an append too is all or nothing
             earlier = open_maps(self.output, lazy=True).isel(time=slice(steps.start))[list(maps)]
             maps = xr.concat([earlier, maps], "time", join="override").assign_attrs(maps.attrs)
-        with dask.config.set(scheduler="threads" if self.output.suffix == ".zarr" else "synchronous"):
+        with dask.config.set(scheduler=client or "synchronous"):
             product.write_file(maps, self.output, self.config.attrs)
 
     def __call__(self) -> dict[str, Any]:

@@ -97,10 +97,11 @@ def load_report(path: Path) -> dict[str, Any]:
     return json.loads((path / "report.json").read_bytes())
 
 
-def load_step(path: Path, step: int, names: list[str]) -> tuple[Share, Fields] | None:
-    """A tile's share of one map, as if that map were the grid's only time."""
+def load_steps(path: Path, steps: slice, names: list[str]) -> tuple[Share, Fields] | None:
+    """A tile's share of some maps, as if those were the grid's only times."""
     times, places, time_weight, weight = (np.load(path / f"{name}.npy") for name in SHARE)
-    if not (path / f"{names[0]}.npy").exists() or not (at := np.flatnonzero(times == step)).size:
+    at = np.flatnonzero((times >= steps.start) & (times < steps.stop))
+    if not (path / f"{names[0]}.npy").exists() or not at.size:
         return None
     fields = {name: np.load(path / f"{name}.npy", mmap_mode="r")[at] for name in names}
-    return Share(np.zeros(1, int), places, time_weight[at], weight), fields
+    return Share(times[at] - steps.start, places, time_weight[at], weight), fields

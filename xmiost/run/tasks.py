@@ -11,6 +11,7 @@ import xarray as xr
 from ..io import product
 from ..io.atomic import atomic
 from ..io.grid import Target
+from ..io.sources import NETCDF_LOCK
 from ..mapping import Job
 from ..prepare.rows import COLUMNS, Rows, from_dataset, join
 from ..tiling.blend import Blender, Share
@@ -73,11 +74,11 @@ def solve_tile(work: Work, steps: slice, tile: Tile, box: int, batches: list[Pat
     folder.save_tile(path, replace(share, times=share.times + steps.start), values, report)
 
 
-def blend_step(work: Work, step: int, tiles: list[Path]) -> dict[str, np.ndarray]:
+def blend_steps(work: Work, steps: slice, tiles: list[Path]) -> dict[str, np.ndarray]:
     places = work.target.places
-    blender = Blender(replace(places, days=places.days[step : step + 1]), work.job.outputs)
+    blender = Blender(replace(places, days=places.days[steps]), work.job.outputs)
     for path in tiles:
-        if piece := folder.load_step(path, step, list(work.job.outputs)):
+        if piece := folder.load_steps(path, steps, list(work.job.outputs)):
             blender.add(*piece)
     return blender.result()
 
@@ -85,4 +86,6 @@ def blend_step(work: Work, step: int, tiles: list[Path]) -> dict[str, np.ndarray
 def write_day(
     work: Work, step: int, tiles: list[Path], output: Path, pattern: str, run: dict[str, Any], attrs: dict[str, Any]
 ) -> None:
-    product.write_day(work.maps(blend_step(work, step, tiles), slice(step, step + 1), run), output, pattern, attrs)
+    steps = slice(step, step + 1)
+    with NETCDF_LOCK:
+        product.write_day(work.maps(blend_steps(work, steps, tiles), steps, run), output, pattern, attrs)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,14 @@ from tqdm.auto import tqdm
 
 from .. import threads
 from ..errors import InputError
+
+# Monitoring for a dashboard that a local cluster does not have would take time from the workers' own cores.
+UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 
 
 def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -55,6 +63,16 @@ def _identity(value: Any) -> Any:
 
 
 @contextmanager
+def local_cluster(workers: int) -> Iterator[Any]:
+    import dask
+    from distributed import Client
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
+    with dask.config.set(UNWATCHED), Client(n_workers=workers, threads_per_worker=1, **options) as client:
+        yield client
+
+
+@contextmanager
 def start(scheduler: str | None, workers: int | None, tasks: int, progress: bool) -> Iterator[Workers]:
     """By default a local cluster with a process a core; but one task is quicker here, on every core."""
     if scheduler is None and (workers or min(tasks, threads.cores())) == 1:
@@ -63,16 +81,12 @@ def start(scheduler: str | None, workers: int | None, tasks: int, progress: bool
         return
     from distributed import Client
 
-    options = {
-        "n_workers": workers or min(tasks, threads.cores()),
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "silence_logs": logging.ERROR,
-    }
-    try:
-        client = Client(scheduler, timeout=20) if scheduler else Client(**options)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a dask scheduler at {scheduler}: {error}") from error
-    with client:
+    with ExitStack() as stack:
+        try:
+            client = stack.enter_context(
+                Client(scheduler, timeout=20) if scheduler else local_cluster(workers or min(tasks, threads.cores()))
+            )
+        except (OSError, ValueError) as error:
+            what = f"reach a dask scheduler at {scheduler}" if scheduler else "start a local cluster"
+            raise InputError(f"cannot {what}: {error}") from error
         yield Workers(client, progress)

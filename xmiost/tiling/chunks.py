@@ -14,7 +14,7 @@ from .plan import Box, Tile
 
 T = TypeVar("T")
 CHUNK_PLACES = 90_000
-SLAB_POINTS = 100_000_000  # in the chunks of one stretch of time, which a writer of whole maps holds together
+SLAB_VALUES = 200_000_000  # in the chunks of one stretch of time, which a writer of whole maps holds together
 PATCH_POINTS = 4_000_000
 
 
@@ -48,10 +48,10 @@ def in_space(places: Places, tiles: list[Tile]) -> list[list[slice]]:
     return [a if len(a) <= 2 * len(b) + 2 else b for a, b in zip(exact, regular, strict=True)]
 
 
-def in_time(places: Places, tiles: list[Tile], longest: int) -> list[slice]:
+def in_time(places: Places, tiles: list[Tile], longest: int, fields: int) -> list[slice]:
     """Chunks of the time axis. They break where the set of tiles changes, so that none needs a tile in vain."""
     breaks = _breaks(period.weight(places.days) > 0 for period in {tile.period for tile in tiles})
-    return _edges(places.days.size, int(np.clip(SLAB_POINTS // np.prod(places.shape), 1, longest)), breaks)
+    return _edges(places.days.size, int(np.clip(SLAB_VALUES // (fields * np.prod(places.shape)), 1, longest)), breaks)
 
 
 def served(boxes: set[Box], blocks: dict[T, Places]) -> dict[Box, list[T]]:

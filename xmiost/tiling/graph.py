@@ -84,8 +84,9 @@ def lazy_fields(
     space = chunks.in_space(places, tiles)
     # Where each day costs as much as the last, a selection should not pay for its neighbours.
     longest, points = (32, chunks.PATCH_POINTS) if method.separable else (8, 0)
-    points //= max(int(np.prod(lead)) for lead in leading.values())
-    times = [] if places.paired else chunks.in_time(places, tiles, longest)
+    depths = [int(np.prod(lead)) for lead in leading.values()]
+    points //= max(depths)
+    times = [] if places.paired else chunks.in_time(places, tiles, longest, sum(depths))
     steps = [places.days[during] for during in times] or [np.zeros(1)]
     blocks = {}
     for block in product(*map(enumerate, space)):
