@@ -27,9 +27,6 @@ lon = [0, 360]
 lat = [-80, 90]
 time = [2019-01-01, 2019-01-30]
 
-[options]
-tolerance = 0.002
-
 [[inputs]]
 files = "l3"
 

@@ -7,11 +7,12 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import l3_files, scattered
+from helpers import l3_files, points, scattered
 from hypothesis import given
 from hypothesis import strategies as st
 
 import xmiost
+from xmiost import threads
 from xmiost.io import schema
 from xmiost.io.grid import as_target
 from xmiost.tiling import chunks, graph
@@ -74,7 +75,8 @@ def test_a_daily_product_solves_each_tile_once_however_it_is_cut(tracks, solved,
     lazy = tracks.chunk(obs=500).miost.map(grid, tiling=tiling)
     paths = xmiost.write_product(lazy, tmp_path / "daily")
     assert len(paths) == 14 and len(solved) == lazy.tiles == 4 and max(lazy.chunksizes["time"]) == 4
-    eager = tracks.miost.map(grid, tiling=tiling).sortby("latitude")
+    with threads.alone():  # sums in the same order as the tasks'
+        eager = tracks.miost.map(grid, tiling=tiling).sortby("latitude")
     xr.testing.assert_allclose(xmiost.open_maps(paths)[list(eager)].sortby("latitude"), eager, atol=2e-4)
 
 
@@ -86,6 +88,16 @@ def test_the_graph_of_opened_files_reads_none_of_them(tracks, grid, opened, tmp_
     assert not opened
     assert lazy.sla.compute().notnull().all()
     assert {name[-20:-12] for name in opened} == {"20200109", "20200117"} and len(set(opened)) == len(opened)
+
+
+def test_lazy_files_that_differ_are_joined_like_eager_ones(tmp_path):
+    (tmp_path / "a.csv").write_text("time,lon,lat,sla,platform\n2020-01-01,1,2,0.1,j3\n2020-01-02,1,2,,j3\n")
+    (tmp_path / "b.csv").write_text("time,lon,lat,sla,platform\n2020-01-03,1,2,,c2\n")
+    (tmp_path / "c.csv").write_text("time,lon,lat,sla,platform,mdt,cycle\n2020-01-04,1,2,0.3,sentinel,0.5,7\n")
+    sources = [tmp_path, points(3, 4, "2020-01-05", sla=0.4)]
+    lazy = xmiost.open_alongtrack(sources, lazy=True)
+    xr.testing.assert_identical(lazy.compute(), xmiost.open_alongtrack(sources))
+    assert lazy.platform.values.tolist() == ["j3", "sentinel", "altimeter"] and lazy.dropped_missing == 2
 
 
 def test_shifted_times_are_not_taken_for_those_of_the_files(tracks, grid, tmp_path):

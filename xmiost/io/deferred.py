@@ -5,7 +5,6 @@ import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from operator import getitem
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ Read = Callable[[Any], xr.Dataset]
 
 @dataclass(frozen=True)
 class Outline:
+    path: str
     blank: xr.Dataset  # the variables and attributes, without rows
     size: int
     extent: np.ndarray
@@ -26,7 +26,7 @@ class Outline:
     @classmethod
     def of(cls, read: Read, path: str) -> "Outline":
         time = (data := read(path))["time"]
-        return cls(data.isel({time.dims[0]: slice(0)}).copy(deep=True), time.size, extents.of(time.values))
+        return cls(path, data.isel({time.dims[0]: slice(0)}).copy(deep=True), time.size, extents.of(time.values))
 
 
 def _try(read: Read, path: str) -> Outline | None:
@@ -52,26 +52,42 @@ def _columns(read: Read, path: str) -> dict[Any, Any]:
     return {name: variable.data for name, variable in read(path).variables.items()}
 
 
-def _lazy(read: Read, outlines: dict[str, Outline | None], item: Any) -> xr.Dataset:
+def _column(columns: dict[Any, Any], name: str, size: int, dtype: np.dtype) -> np.ndarray:
+    if name not in columns:
+        return np.full(size, "" if dtype.kind in "OU" else np.nan, dtype)
+    return columns[name].astype(dtype, copy=False)
+
+
+def outliner(read: Read, items: list[Any]) -> Callable[[Any], Any]:
+    """What stands in for `read`: it gives the outline of a file, and a lazy Dataset of anything else."""
+    found = _on_cluster(read, [item for item in items if isinstance(item, str)])
+
+    def outline(item: Any) -> Outline | xr.Dataset:
+        if isinstance(item, str):
+            return found.get(item) or Outline.of(read, item)
+        data = read(item)
+        return data if any(variable.chunks for variable in data.variables.values()) else data.chunk()
+
+    return outline
+
+
+def lazy(read: Read, outlines: list[Outline], blank: xr.Dataset) -> xr.Dataset:
+    """The files end to end, with the variables of `blank`. Layers are few, as dask is slow to cull thousands."""
     import dask.array
     from dask.highlevelgraph import HighLevelGraph
     from dask.task_spec import Task, TaskRef
 
-    if not isinstance(item, str):
-        data = read(item)
-        return data if any(variable.chunks for variable in data.variables.values()) else data.chunk()
-    outline, token = outlines.get(item) or Outline.of(read, item), uuid.uuid4().hex
-    file, variables = f"read-{token}", {}
-    source = {file: Task(file, _columns, read, item)}
-    for name, like in outline.blank.variables.items():
+    outlines, token, variables = [each for each in outlines if each.size] or outlines, uuid.uuid4().hex, {}
+    source, sizes = f"read-{token}", tuple(each.size for each in outlines)
+    files = {(source, n): Task((source, n), _columns, read, each.path) for n, each in enumerate(outlines)}
+    for name, like in blank.variables.items():
         label = f"{name}-{token}"
-        layers: Any = {file: source, label: {(label, 0): Task((label, 0), getitem, TaskRef(file), name)}}
-        graph = HighLevelGraph(layers, {file: set(), label: {file}})
-        variables[name] = (like.dims, dask.array.Array(graph, label, ((outline.size,),), meta=like.values), like.attrs)
-    extents.remember(variables["time"][1], outline.extent)
-    return xr.Dataset(variables, attrs=outline.blank.attrs).set_coords(list(outline.blank.coords))
-
-
-def reader(read: Read, items: list[Any]) -> Read:
-    """A lazy counterpart of `read`, for these items."""
-    return partial(_lazy, read, _on_cluster(read, [item for item in items if isinstance(item, str)]))
+        tasks = {
+            (label, n): Task((label, n), _column, TaskRef((source, n)), name, size, like.dtype)
+            for n, size in enumerate(sizes)
+        }
+        layers: Any = {source: files, label: tasks}
+        graph = HighLevelGraph(layers, {source: set(), label: {source}})
+        variables[name] = (like.dims, dask.array.Array(graph, label, (sizes,), meta=like.values), like.attrs)
+    extents.remember(variables["time"][1], np.concatenate([each.extent for each in outlines]))
+    return xr.Dataset(variables, attrs=blank.attrs).set_coords(list(blank.coords))

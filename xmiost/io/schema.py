@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from enum import IntEnum
 from functools import partial
 from importlib import import_module
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -167,8 +168,14 @@ def read_observations(
 ) -> xr.Dataset:
     """The common body of the readers."""
     items = expand(source)
-    parts, skipped = read_all(items, deferred.reader(read, items) if lazy else read, skip_corrupt)
-    data = concatenate(parts)
+    parts, skipped = read_all(items, deferred.outliner(read, items) if lazy else read, skip_corrupt)
+    joined: list[xr.Dataset] = []
+    for kind, group in groupby(parts, type):
+        run: list[Any] = list(group)
+        joined += (
+            [deferred.lazy(read, run, concatenate([each.blank for each in run]))] if kind is deferred.Outline else run
+        )
+    data = concatenate(joined)
     if not data.sizes[DIM]:
         raise EmptyInput(
             f"the input holds no valid observation: all {data.attrs.get('dropped_missing', 0)} values "

@@ -34,7 +34,7 @@ def in_space(places: Places, tiles: list[Tile]) -> list[list[slice]]:
     if len(boxes) == 1 or len(places.shape) != 2 or places.lat.shape[0] == 1:
         return [_edges(size, side) for size in places.shape]
     spacing = DEGREE * np.ptp(places.lat) / places.lat.shape[0]
-    height = min(box.lat.high - box.lat.low for box in boxes) * DEGREE / max(spacing, 1e-6)
+    height = np.median([box.lat.high - box.lat.low for box in boxes]) * DEGREE / max(spacing, 1e-6)
     regular = [
         _edges(size, int(np.clip(height * (1 if size > 6 * height else 0.5), 16, side))) for size in places.shape
     ]
