@@ -12,7 +12,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xmiost
-from xmiost import threads
 from xmiost.io import schema
 from xmiost.io.grid import as_target
 from xmiost.tiling import chunks, graph
@@ -75,8 +74,7 @@ def test_a_daily_product_solves_each_tile_once_however_it_is_cut(tracks, solved,
     lazy = tracks.chunk(obs=500).miost.map(grid, tiling=tiling)
     paths = xmiost.write_product(lazy, tmp_path / "daily")
     assert len(paths) == 14 and len(solved) == lazy.tiles == 4 and max(lazy.chunksizes["time"]) == 4
-    with threads.alone():  # sums in the same order as the tasks'
-        eager = tracks.miost.map(grid, tiling=tiling).sortby("latitude")
+    eager = tracks.miost.map(grid, tiling=tiling).sortby("latitude")
     xr.testing.assert_allclose(xmiost.open_maps(paths)[list(eager)].sortby("latitude"), eager, atol=2e-4)
 
 

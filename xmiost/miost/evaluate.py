@@ -71,11 +71,11 @@ def at_sites(layers: Layers, sites: Sites) -> np.ndarray:
 
     def work(start: int) -> np.ndarray:
         part = sites[start : start + 8 * PLACES]
-        values = np.zeros((1, len(part)), np.float32)
+        values = np.zeros((1, len(part)))
         for basis, eta in layers:
             for term in basis.terms(part):
                 apply(term, eta.shape[1], np.ascontiguousarray(eta).reshape(1, -1), 0, values)
-        return values[0]
+        return values[0].astype(np.float32)
 
     return np.concatenate(threads.each(work, range(0, len(sites), 8 * PLACES)))
 

@@ -166,13 +166,16 @@ class FusedOperator(Operator):
 
     def forward(self, eta: np.ndarray) -> np.ndarray:
         def work(team: list[int]) -> np.ndarray:
-            values = np.zeros((len(eta), self.rows), np.float32)
+            # Sums of float32 are all but exact in float64, so the map does not depend on the number of teams.
+            values = np.zeros((len(eta), self.rows))
             for index in team:
                 self._apply(index, eta, values, False)
             return values
 
         first, *others = threads.each(work, self.teams)
-        return sum(others, first)
+        for other in others:
+            first += other
+        return first.astype(np.float32)
 
     def adjoint(self, values: np.ndarray) -> np.ndarray:
         eta, values = aligned((len(values), self.size)), np.ascontiguousarray(values, np.float32)
