@@ -30,6 +30,11 @@ def test_round_trip(full, tmp_path, name, lazy):
     assert xmiost.open_maps(tmp_path / name).sla.notnull().all()
 
 
+def test_lazy_daily_files_are_written_while_others_are_read(full, tmp_path):
+    source = xmiost.open_maps(xmiost.write_product(full, tmp_path / "first"), lazy=True)
+    xr.testing.assert_equal(xmiost.open_maps(xmiost.write_product(source, tmp_path / "second")), source.compute())
+
+
 def test_layout_is_that_of_the_real_product(full, data, tmp_path):
     path = xmiost.write_product(full, tmp_path, zone="blacksea")[0]
     assert path.name.startswith("dt_blacksea_allsat_phy_l4_20200113_")

@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 
 from ..errors import InputError
+from .sources import NETCDF_LOCK
 
 PARTIAL = ".partial"
 
@@ -43,9 +44,20 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         remove(scratch)
 
 
+def _write_alone(data: xr.Dataset, path: Path, **options: Any) -> None:
+    """Keep every other thread out of the netCDF library: `to_netcdf` does so for values, but not for metadata."""
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+    with NETCDF_LOCK, NETCDF4_PYTHON_LOCK, xr.backends.NetCDF4DataStore.open(str(path), "w", lock=False) as store:
+        data.dump_to_store(store, **options)
+
+
 def write_netcdf(data: xr.Dataset | xr.DataTree, path: str | os.PathLike[str], **options: Any) -> None:
     with atomic(path) as scratch:
         try:
-            data.to_netcdf(scratch, engine="netcdf4", **options)
+            if isinstance(data, xr.Dataset) and data.__dask_graph__() is None:
+                _write_alone(data.compute(), scratch, **options)
+            else:
+                data.to_netcdf(scratch, engine="netcdf4", **options)
         except RuntimeError as error:  # how the netCDF library reports a full disk
             raise OSError(f"could not write {path}: {error}. Is the disk full?") from error

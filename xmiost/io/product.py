@@ -20,7 +20,6 @@ from .atomic import atomic, write_netcdf
 from .attributes import ATTRIBUTES
 from .maps import AXES, normalise
 from .observations import as_dataset
-from .sources import NETCDF_LOCK
 from .variables import Finder
 from .versions import stamp
 
@@ -176,8 +175,7 @@ def write_day(day: xr.Dataset, folder: Path, pattern: str, attrs: Mapping[str, A
 def _write_step(blank: xr.Dataset, labels: dict[Any, Any], folder: Path, attrs: Any, *blocks: np.ndarray) -> np.ndarray:
     time, pattern, *values = blocks
     fields = {name: (AXES, field, own) for (name, own), field in zip(labels.items(), values, strict=True)}
-    with NETCDF_LOCK:
-        write_day(blank.assign_coords(time=time.ravel()).assign(fields), folder, pattern.item(), attrs)
+    write_day(blank.assign_coords(time=time.ravel()).assign(fields), folder, pattern.item(), attrs)
     return np.ones((1, 1, 1), bool)
 
 

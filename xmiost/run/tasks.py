@@ -11,7 +11,6 @@ import xarray as xr
 from ..io import product
 from ..io.atomic import atomic
 from ..io.grid import Target
-from ..io.sources import NETCDF_LOCK
 from ..mapping import Job
 from ..prepare.rows import COLUMNS, Rows, from_dataset, join
 from ..tiling.blend import Blender, Share
@@ -87,5 +86,4 @@ def write_day(
     work: Work, step: int, tiles: list[Path], output: Path, pattern: str, run: dict[str, Any], attrs: dict[str, Any]
 ) -> None:
     steps = slice(step, step + 1)
-    with NETCDF_LOCK:
-        product.write_day(work.maps(blend_steps(work, steps, tiles), steps, run), output, pattern, attrs)
+    product.write_day(work.maps(blend_steps(work, steps, tiles), steps, run), output, pattern, attrs)
