@@ -66,7 +66,9 @@ class Scaling:
         def run(name):
             return lambda: reduced(*cases[name]).compute(scheduler="synchronous")
 
-        times = {name: seconds(run(name), 3 if name == "base" else 1) for name in cases}
+        run("base")()
+        rounds = [[seconds(run(name)) for name in cases] for _ in range(3)]  # in turns, as a machine's speed drifts
+        times = dict(zip(cases, np.median(rounds, axis=0), strict=True))
         peaks = {name: megabytes(run(name)) for name in cases}
         for workers in (1, 2, 1, 2):
             with cluster(workers):
@@ -122,7 +124,7 @@ def measured(run, cluster):
             1, get_context("forkserver"), site.addsitedir, (str(Path(__file__).parents[1]),)
         ) as fresh:
             times[name], peaks[name] = fresh.submit(cost, run, name).result()
-    for workers in (1, 2, 1, 2):  # in turns, as a machine's speed drifts
+    for workers in (1, 2, 1, 2):
         with cluster(workers) as client:
             run("pair", client)
             times[workers] = min(seconds(lambda: run("area", client)), times.get(workers, np.inf))
