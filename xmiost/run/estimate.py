@@ -11,7 +11,7 @@ from .config import Config
 from .inputs import Inputs
 
 # Core-seconds an observation, and a mapped value: measured on the global run, and for DUACS in the Mediterranean.
-COSTS = {"miost": (4.7e-5, 1.4e-6), "duacs": (1e-5, 2.3e-5)}
+COSTS = {"miost": (3.4e-5, 1.0e-6), "duacs": (1e-5, 2.3e-5)}
 BYTES_PER_ROW, BYTES_AT_REST = 750, 5e8
 
 
