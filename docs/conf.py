@@ -25,7 +25,7 @@ html_theme = "furo"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error, nb_execution_in_temp = "force", 300, True, True
 nb_output_stderr = "remove"
 os.environ.pop("MPLBACKEND", None)
