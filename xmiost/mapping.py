@@ -11,7 +11,7 @@ from ._version import __version__
 from .errors import InputError
 from .io.attributes import ATTRIBUTES
 from .io.grid import Target
-from .io.schema import is_lazy
+from .io.variables import is_lazy
 from .mean import MeanSurface, add_absolute
 from .prepare.rows import from_dataset
 from .settings import to_json

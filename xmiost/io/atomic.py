@@ -12,6 +12,7 @@ import xarray as xr
 
 from ..errors import InputError
 from .sources import NETCDF_LOCK
+from .variables import is_lazy
 
 PARTIAL = ".partial"
 
@@ -55,7 +56,7 @@ def _write_alone(data: xr.Dataset, path: Path, **options: Any) -> None:
 def write_netcdf(data: xr.Dataset | xr.DataTree, path: str | os.PathLike[str], **options: Any) -> None:
     with atomic(path) as scratch:
         try:
-            if isinstance(data, xr.Dataset) and data.__dask_graph__() is None:
+            if isinstance(data, xr.Dataset) and not is_lazy(data):
                 _write_alone(data.compute(), scratch, **options)
             else:
                 data.to_netcdf(scratch, engine="netcdf4", **options)

@@ -12,6 +12,7 @@ import xarray as xr
 
 from ..errors import InputError
 from . import extents
+from .variables import is_lazy
 
 Read = Callable[[Any], xr.Dataset]
 
@@ -66,7 +67,7 @@ def outliner(read: Read, items: list[Any]) -> Callable[[Any], Any]:
         if isinstance(item, str):
             return found.get(item) or Outline.of(read, item)
         data = read(item)
-        return data if any(variable.chunks for variable in data.variables.values()) else data.chunk()
+        return data if is_lazy(data) else data.chunk()
 
     return outline
 

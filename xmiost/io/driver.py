@@ -50,7 +50,7 @@ def _between(data: xr.Dataset, first: np.datetime64 | None, last: np.datetime64 
         time = part["time"].values
         return part.isel({part["time"].dims[0]: (first is None or time >= first) & (last is None or time <= last)})
 
-    if (known := extents.known(data["time"].data)) is None or not data["time"].chunks:
+    if not data["time"].chunks or (known := extents.known(data["time"].data)) is None:
         return cut(data)
     low, high = -np.inf if first is None else to_days(first), np.inf if last is None else to_days(last)
     whole, wanted = (known[:, 0] > low) & (known[:, 1] < high), (known[:, 0] <= high) & (known[:, 1] >= low)

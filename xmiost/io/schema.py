@@ -14,7 +14,7 @@ import xarray as xr
 from ..errors import DataWarning, EmptyInput, InputError
 from . import deferred, extents
 from .sources import Parser, Source, expand, read_all, read_each
-from .variables import Finder, on_device, to_host
+from .variables import Finder, is_lazy, on_device, to_host
 
 DIM = "obs"
 COORDINATES = ("time", "longitude", "latitude")
@@ -116,10 +116,6 @@ def concatenate(parts: list[xr.Dataset]) -> xr.Dataset:
         if key.startswith("dropped"):
             attrs[key] = sum(part.attrs.get(key, 0) for part in parts)
     return xr.Dataset(joined, attrs=attrs).set_coords(COORDINATES)
-
-
-def is_lazy(data: xr.Dataset) -> bool:
-    return any(variable.chunks for variable in data.variables.values())
 
 
 def drop_missing(data: xr.Dataset) -> xr.Dataset:

@@ -17,6 +17,10 @@ HUGE = 1e8
 PLAUSIBLE = {"m": 3.0, "m s-1": 4.0}  # nine values in ten stay below this in any ocean
 
 
+def is_lazy(data: xr.Dataset) -> bool:
+    return any(variable.chunks for variable in data.variables.values())
+
+
 def on_device(data: Any) -> bool:
     return type(data).__module__.partition(".")[0] == "cupy"
 

@@ -37,9 +37,6 @@ class Rows:
     def __len__(self) -> int:
         return self.days.size
 
-    def __sizeof__(self) -> int:  # dask's memory accounting reads this
-        return sum(getattr(self, name).nbytes for name in COLUMNS)
-
     def __getitem__(self, index: Any) -> "Rows":
         if isinstance(index, np.ndarray) and index.dtype == bool:
             index = np.flatnonzero(index)

@@ -48,7 +48,7 @@ def sort_files(files: list[File], boxes: list[Box], path: Path) -> None:
 def _rows(path: Path, box: int, tile: Tile) -> Rows:
     with np.load(path) as stored:
         rows = Rows(**{name: stored[f"{box}_{name}"] for name in COLUMNS}, names=tuple(stored["names"].tolist()))
-    return rows[(rows.days >= tile.period.first) & (rows.days <= tile.period.last)]
+    return rows[tile.period.holds(rows.days)]
 
 
 def solve_tile(work: Work, steps: slice, tile: Tile, box: int, batches: list[Path], path: Path) -> None:

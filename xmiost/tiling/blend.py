@@ -66,7 +66,7 @@ class Share:
 
 
 def _add(total: np.ndarray, index: np.ndarray, values: np.ndarray) -> None:
-    # An unpickled array has a dtype object of its own, which `at` serves twenty times slower; a view resets it.
+    # An unpickled array has a dtype object of its own, which `at` serves by its slow path; a view resets it.
     np.add.at(total, index.view(np.intp), values.astype(np.float32, copy=False).view(np.float32))
 
 

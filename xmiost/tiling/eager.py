@@ -18,7 +18,7 @@ from .plan import Tile
 
 def select(rows: Rows, tile: Tile) -> np.ndarray:
     """Indices of the rows that a tile takes."""
-    during = np.flatnonzero((rows.days >= tile.period.first) & (rows.days <= tile.period.last))
+    during = tile.period.holds(rows.days)
     return during[tile.box.holds(rows.lon[during], rows.lat[during])]
 
 

@@ -27,8 +27,7 @@ Leading = dict[str, tuple[int, ...]]
 
 def fit_tile(method: Method, tile: Tile, *parts: Any) -> Any:
     with threads.alone():
-        period = tile.period
-        rows = join([part[(part.days >= period.first) & (part.days <= period.last)] for part in map(fetch, parts)])
+        rows = join([part[tile.period.holds(part.days)] for part in map(fetch, parts)])
         rows = method.usable(rows) if len(rows) else rows
         return park(method.fit(rows, tile)) if len(rows) else None
 

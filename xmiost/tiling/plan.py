@@ -126,6 +126,10 @@ class Period:
     def weight(self, days: np.ndarray) -> np.ndarray:
         return self.days.weight(days, self.blend)
 
+    def holds(self, days: np.ndarray) -> np.ndarray:
+        """Indices of the times within the halo."""
+        return np.flatnonzero((days >= self.first) & (days <= self.last))
+
 
 @dataclass(frozen=True)
 class Tile:
