@@ -34,8 +34,8 @@ from .miost.components import (
     SwathError,
     TropicalInstability,
 )
+from .miost.components.listing import Components, open_components
 from .miost.layer import Layer
-from .miost.prior import Components, open_components
 from .prepare.drifters import correct_drifters
 from .prepare.leads import open_leads
 from .tiling.plan import Tiling
@@ -43,15 +43,15 @@ from .tiling.plan import Tiling
 if _TYPING:
     from . import simulate
     from .io.catalog import catalog
+    from .miost.prior.tune import Tuning
     from .miost.representer import representer
     from .miost.solution import Solution, open_solution
-    from .miost.tune import Tuning
 
 # These need numba or intake, which are slow to import.
 _LATE = {
     "Solution": "miost.solution",
     "open_solution": "miost.solution",
-    "Tuning": "miost.tune",
+    "Tuning": "miost.prior.tune",
     "representer": "miost.representer",
     "catalog": "io.catalog",
 }

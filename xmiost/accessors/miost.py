@@ -10,8 +10,8 @@ from .base import Accessor, register
 
 if TYPE_CHECKING:
     from ..miost.components import Component
+    from ..miost.prior.tune import Tuning
     from ..miost.solution import Solution
-    from ..miost.tune import Tuning
     from ..tiling.plan import Tiling
 
 
@@ -161,7 +161,7 @@ class MiostAccessor(Accessor):
         Tuning
             With ``.components``, to pass to :meth:`map` or to save, and the scores ``.before`` and ``.after``.
         """
-        from ..miost.tune import tune
+        from ..miost.prior.tune import tune
 
         return tune(
             self._observations, grid, budget, folds, seed, progress, components=components, mask=mask, **options

@@ -20,9 +20,9 @@ from . import posterior
 from .basis import Basis
 from .evaluate import Layers, Sampler
 from .options import Options
+from .prior.survey import Relief
 from .problem import Problem, usable
 from .robust import reweighted
-from .survey import Relief
 
 GEOSTROPHIC = ("sla", "ugosa", "vgosa")
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..earth.sphere import Plane
-from .survey import Relief
+from .prior.survey import Relief
 
 CELL = 20.0  # km
 HEADINGS = np.array([0, 1, -1, 1j, -1j])

@@ -5,9 +5,9 @@ import numpy as np
 from ..prepare.passes import group_mean
 from .components import Noise
 from .operator import Operator
+from .prior.spectrum import WAVELENGTHS
 from .problem import Problem, System
 from .solver import solve
-from .spectrum import WAVELENGTHS
 
 BLOCK = 8  # right-hand sides that share a pass over the operator; more would not stay in cache
 LOOSER = 2  # samples stop this much sooner than the solution, which moves their spread by a few percent

@@ -23,9 +23,9 @@ from .evaluate import Sampler
 from .layer import Layer
 from .operator import FusedOperator, Operator, SparseOperator
 from .options import Options
+from .prior.survey import Survey
 from .sites import Sites
 from .solver import solve
-from .survey import Survey
 from .term import Block
 
 POINTS_PER_WAVELENGTH = 4

@@ -21,9 +21,9 @@ from ..tiling.eager import Fits
 from ..tiling.plan import Tile, plan
 from . import storage
 from .api import make_job, outputs
+from .components.listing import Components
 from .fit import Fit
 from .operator import explicit
-from .prior import Components
 from .problem import sites_of
 from .term import Block
 

@@ -18,7 +18,7 @@ from .basis import Basis
 from .coasts import Copies
 from .fit import Fit
 from .layer import Layer
-from .survey import Relief
+from .prior.survey import Relief
 
 
 def _text(value: Any) -> xr.Variable:

@@ -18,7 +18,7 @@ from ..io.grid import as_target, make_grid
 from ..io.maps import open_maps
 from ..io.schema import concatenate
 from ..mapping import Job
-from ..miost.prior import Components, open_components
+from ..miost.components.listing import Components, open_components
 from ..prepare.rows import join
 from ..tiling import feed
 from ..tiling.eager import nothing_inside, summary

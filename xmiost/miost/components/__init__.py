@@ -16,7 +16,7 @@ from .pass_bias import PassBias
 from .swath_error import SwathError
 
 if TYPE_CHECKING:
-    from ..survey import Survey
+    from ..prior.survey import Survey
 
 SHIPPED = (
     Geostrophy,

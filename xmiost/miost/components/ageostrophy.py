@@ -10,7 +10,7 @@ from ..layer import Layer
 from .base import Component, given
 
 if TYPE_CHECKING:
-    from ..survey import Survey
+    from ..prior.survey import Survey
 
 
 @dataclass(frozen=True, repr=False)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import numpy as np
 
     from ...prepare.rows import Rows
-    from ..survey import Survey
+    from ..prior.survey import Survey
     from ..term import Block
 
 

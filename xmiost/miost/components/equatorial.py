@@ -12,7 +12,7 @@ from ..layer import Layer
 from .base import Component, given
 
 if TYPE_CHECKING:
-    from ..survey import Survey
+    from ..prior.survey import Survey
 
 BAND = 10.0  # degrees
 

@@ -12,11 +12,11 @@ from ...earth.scales import zero_crossings
 from ...errors import InputError, numbers, one_of, positive
 from ...io.schema import Kind
 from ..layer import Layer
-from ..spectrum import HALF_WIDTH, WAVELENGTHS
+from ..prior.spectrum import HALF_WIDTH, WAVELENGTHS
 from .base import Component
 
 if TYPE_CHECKING:
-    from ..survey import Survey
+    from ..prior.survey import Survey
 
 DIRECTIONS = 8
 NADIR_BANDS = 9

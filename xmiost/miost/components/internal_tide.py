@@ -8,11 +8,11 @@ import numpy as np
 from ...earth.constants import DAY, KM_PER_DAY, coriolis
 from ...errors import one_of, positive
 from ..layer import Layer
-from ..spectrum import WAVELENGTHS
+from ..prior.spectrum import WAVELENGTHS
 from .base import Component, given
 
 if TYPE_CHECKING:
-    from ..survey import Survey
+    from ..prior.survey import Survey
 
 PERIODS = {"M2": 12.4206012, "S2": 12.0, "N2": 12.65834751, "K1": 23.93447213, "O1": 25.81933871}  # hours
 

@@ -8,7 +8,7 @@ from ..layer import Layer
 from .base import Component, given
 
 if TYPE_CHECKING:
-    from ..survey import Survey
+    from ..prior.survey import Survey
 
 FAST = 7.0  # days
 

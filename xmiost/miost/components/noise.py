@@ -8,12 +8,12 @@ import numpy as np
 
 from ...errors import positive
 from ...io.schema import Kind
-from ..spectrum import SWATH_NOISE, USUAL_NOISE
+from ..prior.spectrum import SWATH_NOISE, USUAL_NOISE
 from .base import Nuisance, given
 
 if TYPE_CHECKING:
     from ...prepare.rows import Rows
-    from ..survey import Survey
+    from ..prior.survey import Survey
 
 
 @dataclass(frozen=True, repr=False)

@@ -11,7 +11,7 @@ from .base import Nuisance, given
 
 if TYPE_CHECKING:
     from ...prepare.rows import Rows
-    from ..survey import Survey
+    from ..prior.survey import Survey
 
 
 @dataclass(frozen=True, repr=False)

@@ -12,19 +12,19 @@ import numpy as np
 import xarray as xr
 from tqdm.auto import tqdm
 
-from .. import threads
-from ..errors import InputError, whole
-from ..io.grid import as_target
-from ..io.schema import Kind
-from ..prepare import superobs
-from ..prepare.rows import from_dataset
-from ..tiling.eager import Fits, select
-from ..tiling.plan import plan
-from .api import make_job
-from .components import Component, Geostrophy, Noise
-from .prior import Components
-from .problem import Problem
-from .solver import solve
+from ... import threads
+from ...errors import InputError, whole
+from ...io.grid import as_target
+from ...io.schema import Kind
+from ...prepare import superobs
+from ...prepare.rows import from_dataset
+from ...tiling.eager import Fits, select
+from ...tiling.plan import plan
+from ..api import make_job
+from ..components import Component, Geostrophy, Noise
+from ..components.listing import Components
+from ..problem import Problem
+from ..solver import solve
 
 Move = Callable[[Any, float], Component]
 GROUPS = 4  # withholding over a quarter at once would tune for a sparser constellation

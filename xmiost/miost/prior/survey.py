@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..earth.constants import KM_PER_DAY
-from ..earth.geostrophy import slope_to_speed
-from ..earth.scales import decorrelation_time
-from ..earth.sphere import Plane
-from ..io.schema import Kind
-from ..prepare.passes import Passes
-from ..prepare.rows import Rows
+from ...earth.constants import KM_PER_DAY
+from ...earth.geostrophy import slope_to_speed
+from ...earth.scales import decorrelation_time
+from ...earth.sphere import Plane
+from ...io.schema import Kind
+from ...prepare.passes import Passes
+from ...prepare.rows import Rows
+from ..sites import Sites
 from .lagged import Lagged, excess_variogram
-from .sites import Sites
 from .spectrum import SWATH_NOISE, USUAL_NOISE, WAVELENGTHS, Spectrum, default_shape, fit_spectrum
 
 DEFAULT_HEIGHT, DEFAULT_SPEED = 0.1, 0.15  # m and m/s, where the data cannot tell

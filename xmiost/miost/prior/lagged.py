@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import threads
+from ... import threads
 
 LAGS = 20  # days
 REACH = 4  # cells

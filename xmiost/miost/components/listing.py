@@ -5,11 +5,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..io.atomic import atomic
-from ..io.versions import check, stamp
-from ..settings import plain
-from .components import SHIPPED, Component
+from ...errors import InputError
+from ...io.atomic import atomic
+from ...io.versions import check, stamp
+from ...settings import plain
+from . import SHIPPED, Component
 
 
 def _classes(base: type[Component] = Component) -> dict[str, type[Component]]:

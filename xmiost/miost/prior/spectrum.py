@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..earth.scales import zero_crossings
-from ..prepare.passes import Passes
-from . import tapers
+from ...earth.scales import zero_crossings
+from ...prepare.passes import Passes
+from .. import tapers
 
 HALF_WIDTH = 1.2  # of an element, in wavelengths
 WAVELENGTHS = 900 / np.sqrt(2) ** np.arange(11)  # km; the shortest ones stand for what the default basis leaves out
