@@ -37,7 +37,7 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
         return ndarray(result) if isinstance(result, np.ndarray) else result
 
     def __getattr__(self, name):
-        if name not in ("sum", "max", "any", "astype", "reshape", "copy"):
+        if name not in ("sum", "max", "clip", "any", "astype", "reshape", "copy"):
             raise AttributeError(name)
         return lambda *arguments, **options: ndarray(getattr(self._values, name)(*arguments, **options))
 

@@ -4,6 +4,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+import xmiost
+from xmiost.io.grid import as_target
+from xmiost.io.observations import as_observations
+from xmiost.miost.options import Options
+from xmiost.miost.problem import Problem, usable
+from xmiost.prepare.rows import from_dataset
+from xmiost.tiling.plan import plan
+
 
 def rms(values):
     return float(np.sqrt(np.nanmean(np.asarray(values, float) ** 2)))
@@ -48,3 +56,9 @@ def l3_files(tracks, folder, days="5D", tree=False):
         paths.append(place / f"dt_global_{mission}_phy_l3_1hz_{day:%Y%m%d}_20240101.nc")
         data.to_netcdf(paths[-1])
     return paths
+
+
+def tile_problem(observations, grid, **options):
+    """MIOST's problem on the first tile of a grid."""
+    tile = plan(as_target(grid).places, xmiost.Tiling())[0]
+    return Problem(usable(from_dataset(as_observations(observations))), tile, Options(**options))

@@ -39,7 +39,7 @@ def test_only_the_stopping_scalar_leaves_the_device_in_the_loop(monkeypatch, tra
     for limit in (3, 13):
         device.TRANSFERS.clear()
         with pytest.warns(xmiost.ConvergenceWarning):
-            observations.miost.fit(grid, max_iterations=limit)
+            observations.miost.fit(grid, max_iterations=limit, quality="fast")
         transfers.append(list(device.TRANSFERS))
     assert (len(transfers[1]), sum(transfers[1])) == (len(transfers[0]) + 10, sum(transfers[0]) + 10)
 
@@ -59,6 +59,8 @@ def test_the_stand_in_offers_only_what_cupy_has():
     for own, real in pairs:
         names = list(inspect.signature(own).parameters)
         assert list(inspect.signature(real).parameters)[: len(names)] == names
-    assert all(hasattr(cupy.ndarray, name) for name in ("sum", "max", "any", "astype", "reshape", "copy", "get"))
+    assert all(
+        hasattr(cupy.ndarray, name) for name in ("sum", "max", "clip", "any", "astype", "reshape", "copy", "get")
+    )
     assert "(data, indices, indptr)" in inspect.getsource(inspect.getmodule(csr_matrix))
     assert hasattr(csr_matrix, "__matmul__") and cupy.ndarray.__module__.startswith("cupy")

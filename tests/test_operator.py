@@ -70,8 +70,10 @@ def test_solution_equals_dense_optimal_interpolation(system, engine):
     from scipy.sparse import block_diag, diags, identity, kron
 
     def prior(block):
-        shape, step = (*block.deviation.shape, 1)[:3], np.arange(block.deviation.shape[1])
-        linked = kron(identity(shape[0]), kron(block.persistence ** np.abs(step[:, None] - step), identity(shape[2])))
+        linked = identity(block.deviation.size)
+        if block.link is not None:
+            lags = np.abs(np.subtract.outer(*[np.arange(block.deviation.shape[1])] * 2))
+            linked = block_diag([kron(rho**lags, identity(16)) for rho in block.link[:, 0, 0].real])
         return diags(block.deviation.ravel()) @ linked @ diags(block.deviation.ravel())
 
     g, q = explicit(system.blocks, len(system.rows)), block_diag([prior(block) for block in system.blocks], "csr")
@@ -80,7 +82,7 @@ def test_solution_equals_dense_optimal_interpolation(system, engine):
     outcome = solve(operator, system.rows.value[None], 1 / system.variances, 1e-6, 2000)
     found = np.concatenate([eta.ravel() for eta in operator.unpack(outcome.eta)])
     scale = np.sqrt(q.diagonal())
-    assert any(block.persistence for block in system.blocks)
+    assert any(block.link is not None for block in system.blocks)
     assert (np.abs(found - expected) <= 2e-3 * scale + 1e-12).all()
 
 

@@ -62,8 +62,12 @@ def test_tiled_equals_whole_and_keeps_the_large_scales(ocean):
     assert (roughness(tiled) / roughness(whole)).max() < 1.2
 
 
-@pytest.mark.parametrize("fixed", [True, False], ids=["one prior", "estimated priors"])
-def test_the_same_sampling_maps_alike_anywhere(box, fixed):
+@pytest.mark.parametrize(
+    ("fixed", "quality", "spread"),
+    [(True, "standard", 0.02), (False, "fast", 0.02), (False, "standard", 0.05)],
+    ids=["one prior", "estimated priors", "learned priors"],
+)
+def test_the_same_sampling_maps_alike_anywhere(box, fixed, quality, spread):
     home, ocean = Plane(-50, 37.5), simulate.GaussianEddies(0.1, modes=500)
     observed = simulate.sample(ocean, simulate.tracks(["j3", "s3a", "al"], box), noise=0.03)
     at = scattered(xmiost.make_grid((-52, -48), (36, 39), ("2020-01-10", "2020-01-20")), 2000)
@@ -75,10 +79,13 @@ def test_the_same_sampling_maps_alike_anywhere(box, fixed):
         return data.assign_coords(longitude=("obs", lon), latitude=("obs", lat))
 
     errors = [
-        rms(moved(observed, plane).miost.map(moved(at, plane), components=components, mask=None).sla - truth)
+        rms(
+            moved(observed, plane).miost.map(moved(at, plane), components=components, mask=None, quality=quality).sla
+            - truth
+        )
         for plane in (home, Plane(180, 37.5), Plane(0, -37.5), Plane(0, 90))
     ]
-    np.testing.assert_allclose(errors[1:], errors[0], rtol=0.02)
+    np.testing.assert_allclose(errors[1:], errors[0], rtol=spread)
 
 
 def test_the_prior_follows_two_oceans_within_one_tile():

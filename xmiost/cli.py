@@ -30,7 +30,7 @@ def _map(args: argparse.Namespace) -> None:
     given = {name: value for name, value in vars(args).items() if value is not None}
     sections = {
         "grid": ("lon", "lat", "time", "step", "freq"),
-        "options": ("error", "components", "engine"),
+        "options": ("error", "components", "engine", "quality"),
         "tiling": ("past_only",),
     }
     for section, names in sections.items():
@@ -120,6 +120,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--step", type=float, help="degrees (default: 0.1)")
     add("--freq", help="the time step (default: 1D)")
     add("--method", choices=("miost", "duacs"), help="default: miost")
+    add("--quality", choices=("fast", "standard", "best"), help="how much miost learns (default: standard)")
     add("--mdt", metavar="FILE", help="a mean dynamic topography, for adt, ugos and vgos")
     add("--components", metavar="JSON", help="a saved prior, such as a tuned one")
     add("--error", action=argparse.BooleanOptionalAction, help="write error bars (default: only for duacs)")

@@ -39,6 +39,8 @@ def to_json(value: Any) -> str:
 def _brief(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.4g}"
+    if isinstance(value, tuple) and np.ndim(value) == 2 and len(value) > 8:
+        return f"<{len(value)} rows>"
     if isinstance(value, tuple):
         return f"({', '.join(map(_brief, value))}{',' * (len(value) == 1)})"
     if isinstance(value, dict):

@@ -1,7 +1,7 @@
 """The plain ways of doing what xmiost does, to measure against."""
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
 from xmiost.duacs.analysis import shares
@@ -17,12 +17,15 @@ def stored_matrix(system, tolerance):
     def root(z, transpose):
         parts = []
         for block, part in zip(system.blocks, np.split(z, edges), strict=True):
-            part, rho, order = part.reshape(block.deviation.shape), block.persistence, -1 if transpose else 1
-            gain = np.where(np.arange(part.shape[1]), np.sqrt(1 - rho**2), 1).reshape(-1, *[1] * (part.ndim - 2))
-            before, after = (block.deviation, gain) if transpose else (gain, block.deviation)
-            parts.append(
-                (after * signal.lfilter([1], [1, -rho], (before * part)[:, ::order], axis=1)[:, ::order]).ravel()
-            )
+            part = part.reshape(block.deviation.shape) * (block.deviation if transpose else 1)
+            if block.link is not None:
+                rho = block.link[:, 0, :1].real
+                gain = np.where(np.arange(part.shape[1])[:, None], np.sqrt(1 - rho[:, None] ** 2), 1)
+                part = part[:, ::-1] if transpose else part * gain
+                for step in range(1, part.shape[1]):
+                    part[:, step] += rho * part[:, step - 1]
+                part = part[:, ::-1] * gain if transpose else part
+            parts.append((part if transpose else part * block.deviation).ravel())
         return np.concatenate(parts)
 
     normal = LinearOperator(

@@ -23,6 +23,7 @@ class MiostAccessor(Accessor):
         self,
         grid: Any,
         *,
+        quality: str = "standard",
         components: "Sequence[Component] | None" = None,
         noise: float | Mapping[str, float] | None = None,
         mdt: Any = None,
@@ -41,6 +42,10 @@ class MiostAccessor(Accessor):
         ----------
         grid : xarray object
             With time, latitude and longitude: regular, curvilinear, or a list of points.
+        quality : {"fast", "standard", "best"}
+            "fast" takes the prior from the data's statistics, in one solve. "standard" then learns its time scales,
+            noise and main variances from withheld passes. "best" learns each band, platform and part of a tile.
+            A parameter that you set is never learned.
         components : list of Component, optional
             The prior. By default it follows from what was observed and where, with variances and time scales
             estimated from the observations.
@@ -89,6 +94,7 @@ class MiostAccessor(Accessor):
         observations, target = self._observations, as_target(grid, mask)
         job = make_job(
             observations,
+            quality=quality,
             components=components,
             noise=noise,
             mdt=mdt,
@@ -104,6 +110,7 @@ class MiostAccessor(Accessor):
         self,
         grid: Any,
         *,
+        quality: str = "standard",
         components: "Sequence[Component] | None" = None,
         noise: float | Mapping[str, float] | None = None,
         mask: Any = "land",
@@ -122,6 +129,7 @@ class MiostAccessor(Accessor):
             self._observations,
             grid,
             progress,
+            quality=quality,
             components=components,
             noise=noise,
             mask=mask,
@@ -144,6 +152,8 @@ class MiostAccessor(Accessor):
     ) -> "Tuning":
         """Choose variances, time scales and noise by cross-validation on withheld whole passes.
 
+        It learns as ``quality="best"`` does, but changes the parameters that you give too, and returns the prior.
+
         Parameters
         ----------
         grid : xarray object
@@ -151,10 +161,10 @@ class MiostAccessor(Accessor):
         components : list of Component, optional
             Where to start from; by default, the defaults.
         budget : int
-            The most priors to try. Each costs one block solve of `folds` right-hand sides.
+            The most priors to try. Each costs about as much as a map of ``quality="fast"``.
         folds : int
-            The passes (and drifters, and hours of a radar) are dealt into four groups or more, and this many
-            are withheld in turn.
+            The passes (and fortnights of a drifter, and hours of a radar) are dealt into four groups or more,
+            and this many are withheld in turn.
 
         Returns
         -------

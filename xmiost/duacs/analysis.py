@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import threads
 from ..earth import geostrophy
-from ..earth.constants import DEGREE, KM_PER_DAY
+from ..earth.constants import KM_PER_DAY
 from ..earth.sphere import Plane
 from ..prepare.rows import Rows
 from ..tiling.blend import Fields
@@ -98,9 +98,9 @@ class Analysis:
         return near[index], np.ascontiguousarray(points[:, index]), float(mean) * self.options.remove_mean
 
     def analyse(
-        self, block: Block, near: Data, day: float, place: np.ndarray, days: np.ndarray, lat: np.ndarray, error: bool
+        self, block: Block, near: Data, day: float, place: np.ndarray, days: np.ndarray, error: bool
     ) -> np.ndarray | None:
-        """The height, its slopes in the block's frame, the beta-plane currents, and the shares of variance left."""
+        """The height, its slopes in the block's frame, and the shares of variance left."""
         if (found := self.chosen(block, near, day)) is None:
             return None
         (data, points, mean), gaussian = found, self.options.covariance == "gaussian"
@@ -115,26 +115,16 @@ class Analysis:
         )
         weights = lapack.solve(matrix, data.value - mean).astype(np.float32)
         inverse, targets = lapack.invert(matrix) if error else None, block.frame(place, days - day)
-        result = np.zeros((8, place.size), np.float32)
+        result = np.zeros((6, place.size), np.float32)
         for part in (slice(start, start + BATCH) for start in range(0, place.size, BATCH)):
             vectors = covariance.between(np.ascontiguousarray(targets[:, part]), points, large, gaussian)
             result[:3, part] = vectors @ weights
             if inverse is not None:
-                result[5:, part] = lapack.explained(inverse, vectors)
-            if (np.abs(lat[part]) < geostrophy.EQUATORIAL_BAND).any():
-
-                def height(east: float, north: float, at: np.ndarray = targets[:, part]) -> np.ndarray:
-                    shift = DEGREE * np.array([east, north, 0]) / block.scales[:3]
-                    return (
-                        covariance.between(np.ascontiguousarray(at + shift[:, None]), points, large, gaussian)[0]
-                        @ weights
-                    )
-
-                result[3:5, part] = geostrophy.beta_plane(height, lat[part], smooth=False)
+                result[3:, part] = lapack.explained(inverse, vectors)
         prior = np.array([1, *[covariance.curvature(gaussian)] * 2])[:, None]
         result[0] += mean
         result[1:3] /= block.scales[:2, None]
-        result[5:] = np.maximum(np.array([[1 + large], [1], [1]]) - result[5:] / prior, 0)
+        result[3:] = np.maximum(np.array([[1 + large], [1], [1]]) - result[3:] / prior, 0)
         return result
 
     def _currents(self, block: Block, raw: np.ndarray, east: np.ndarray, lat: np.ndarray) -> np.ndarray:
@@ -144,16 +134,25 @@ class Analysis:
         speed = geostrophy.slope_to_speed(np.maximum(np.abs(lat), geostrophy.EQUATORIAL_BAND)) ** 2
         speed = speed * block.variance * covariance.curvature(self.options.covariance == "gaussian")
         errors = (
-            block.variance * raw[5],
-            speed * raw[7] / block.scales[1] ** 2,
-            speed * raw[6] / block.scales[0] ** 2,
-            raw[5] / (1 + self.large / block.variance),
+            block.variance * raw[3],
+            speed * raw[5] / block.scales[1] ** 2,
+            speed * raw[4] / block.scales[0] ** 2,
+            raw[3] / (1 + self.large / block.variance),
         )
-        return np.array([raw[0], raw[3] - slope.imag, raw[4] + slope.real, *errors], np.float32)
+        return np.array([raw[0], -slope.imag, slope.real, *errors], np.float32)
 
     def evaluate(
         self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray, paired: bool, error: bool = True, **_: Any
     ) -> Fields:
+        def height(lon: np.ndarray, lat: np.ndarray, days: np.ndarray) -> np.ndarray:
+            return self._blended(lon, lat, days, paired=False, error=False)["sla"]
+
+        fields = self._blended(lon, lat, days, paired, error)
+        east, north = geostrophy.beta_plane(height, lon, lat, days, paired)
+        return fields | {"ugosa": fields["ugosa"] + east, "vgosa": fields["vgosa"] + north}
+
+    def _blended(self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray, paired: bool, error: bool) -> Fields:
+        """The blocks' analyses, with only the f-plane share of the currents."""
         x, y, east = self.plane.locate(lon, lat)
         total = np.zeros((8, 1 if paired else days.size, lon.size), np.float32)
 
@@ -170,9 +169,7 @@ class Analysis:
                         np.outer(in_time, weight).ravel(),
                     )
                     when = days[times]
-                raw = self.analyse(
-                    block, near, step * self.duration, x[places] + 1j * y[places], when, lat[places], error
-                )
+                raw = self.analyse(block, near, step * self.duration, x[places] + 1j * y[places], when, error)
                 if raw is not None:
                     pieces.append(
                         (

@@ -6,9 +6,14 @@ from typing import Any
 import numpy as np
 
 from .constants import BETA, DEGREE, GRAVITY, coriolis
+from .interpolate import blend, bracket
+from .sphere import longitude_span, wrap
 
 EQUATORIAL_BAND = 5.0  # degrees
 EQUATORIAL_SMOOTHING = 170.0  # km: the deviation of the Gaussian applied before second derivatives
+SMOOTHED_BAND = 10.0  # degrees: the heights that take part in that
+RASTER, RASTER_MARGIN = 0.5, 7.0  # degrees
+RASTER_DAYS = 0.25
 # Centred first differences of 3, 5, 7 and 9 points.
 STENCILS = ([1 / 2], [2 / 3, -1 / 12], [3 / 4, -3 / 20, 1 / 60], [4 / 5, -1 / 5, 4 / 105, -1 / 280])
 
@@ -28,20 +33,6 @@ def slope_to_speed(lat: Any) -> np.ndarray:
 def curvature_to_speed(lat: Any) -> np.ndarray:
     """g/beta in (m/s) / (m/km2), times the share of the beta-plane solution."""
     return GRAVITY * 1e-6 / BETA * beta_weight(lat)
-
-
-def beta_plane(
-    height: Callable[[float, float], np.ndarray], lat: Any, smooth: bool = True
-) -> tuple[np.ndarray, np.ndarray]:
-    """The beta-plane share of u and v, from `height(east, north)`: sea level shifted by so many degrees.
-
-    If that is not `smooth` already, a wide stencil does the smoothing.
-    """
-    shift = 0.5 if smooth else 2 * EQUATORIAL_SMOOTHING / DEGREE
-    factor = curvature_to_speed(lat) / (shift * DEGREE) ** 2
-    yy = height(0, shift) - 2 * height(0, 0) + height(0, -shift)
-    xy = (height(shift, shift) - height(-shift, shift) - height(shift, -shift) + height(-shift, -shift)) / 4
-    return -factor * yy, factor * xy
 
 
 def _shifter(field: np.ndarray, periodic: bool) -> Callable[[int], np.ndarray]:
@@ -81,6 +72,39 @@ def _equatorial(height: np.ndarray, dx: float, dy: float, periodic: bool) -> tup
     return np.nan_to_num(difference(slope, -2) / dy), np.nan_to_num(difference(slope, -1, periodic) / dx)
 
 
+def beta_plane(
+    height: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray],
+    lon: np.ndarray,
+    lat: np.ndarray,
+    days: np.ndarray,
+    paired: bool,
+) -> np.ndarray:
+    """The beta-plane share of u and v on (2, time, place); or on (2, place) if each is `paired` with its own time.
+
+    `height(lon, lat, days)` gives sea level on (time, place). It is taken on a raster and treated as any map is, so
+    that every method agrees with the geostrophy of its own heights.
+    """
+    share = np.zeros((2, lon.size) if paired else (2, days.size, lon.size), np.float32)
+    near = np.flatnonzero(np.abs(lat) < EQUATORIAL_BAND)
+    if not near.size:
+        return share
+    west, width = longitude_span(lon[near])
+    first, last = np.floor((west - RASTER_MARGIN) / RASTER), np.ceil((west + width + RASTER_MARGIN) / RASTER)
+    lons, lats = RASTER * np.arange(first, last + 1), np.arange(-SMOOTHED_BAND, SMOOTHED_BAND + RASTER / 2, RASTER)
+    brackets = [bracket(lats, lat[near]), bracket(lons, wrap(lon[near], lons[0]))]
+    if paired:
+        before = np.floor(days[near] / RASTER_DAYS)
+        times = RASTER_DAYS * np.union1d(before, before + 1)
+        brackets.insert(0, bracket(times, days[near]))
+    else:
+        times = days
+    raster_lon, raster_lat = np.meshgrid(lons, lats)
+    heights = height(raster_lon.ravel(), raster_lat.ravel(), times).reshape(times.size, lats.size, lons.size)
+    yy, xy = _equatorial(heights, RASTER * DEGREE, RASTER * DEGREE, False)
+    share[..., near] = curvature_to_speed(lat[near]) * blend(np.array([-yy, xy]), brackets)
+    return share
+
+
 def currents(height: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """u and v of a height on (..., lat, lon): Ballarotta 2023, Eqs. A5-A6, blended at the equator."""
     height, lon, lat = height.astype(float), np.unwrap(lon.astype(float), period=360), lat.astype(float)
@@ -93,7 +117,7 @@ def currents(height: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> tuple[np.n
     dx = DEGREE * difference(lon, 0) * np.where(np.abs(lat) < 90, np.cos(np.radians(lat)), np.nan)[:, None]
     factor = slope_to_speed(lat)[:, None]
     u, v = -factor * difference(height, -2) / dy, factor * difference(height, -1, periodic) / dx
-    near = np.abs(lat) < EQUATORIAL_BAND + 5
+    near = np.abs(lat) <= SMOOTHED_BAND
     if (np.abs(lat) < EQUATORIAL_BAND).any():
         yy, xy = _equatorial(height[..., near, :], DEGREE * step, float(dy[near].mean()), periodic)
         factor = curvature_to_speed(lat[near])[:, None]

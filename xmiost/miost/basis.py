@@ -13,9 +13,10 @@ from . import tapers
 from .coasts import Coast, Copies
 from .layer import LANES, Layer
 from .sites import Sites
-from .term import Term, aligned
+from .term import Block, Term, aligned
 
 TICKS = 1024  # a time step is resolved this finely, so that the points of a pass share one window in time
+LONGEST_PERSISTENCE = 0.995  # beyond it, Q^-1 is too near singular for float32
 GOLDEN = np.array([0.754877666, 0.569840291, 0.618033989])
 
 
@@ -41,12 +42,16 @@ class Basis:
     counts: np.ndarray  # nodes along x, y and time
     epoch: float  # the time at which the carriers' phase is zero
     variance: np.ndarray  # the layer's, at each node in space
+    memory: np.ndarray  # likewise, in days
     copies: Copies | None = None
+    turn: np.ndarray | None = (
+        None  # radians a step by which each wave outruns its carrier, on (node or 1, time or 1, wave)
+    )
 
     @classmethod
     def lay(cls, layer: Layer, plane: Plane, extent: Sites, epoch: float, number: int, coast: Coast | None) -> "Basis":
         """Pave the bounding box of `extent`. Each `number` shifts the lattice, so that layers' seams do not add up."""
-        basis = cls(layer, plane, np.zeros(3), np.zeros(3, int), epoch, np.zeros(0))
+        basis = cls(layer, plane, np.zeros(3), np.zeros(3, int), epoch, np.zeros(0), np.zeros(0))
         x, y = basis.frame(extent)
         low, high = (np.array([pick(x), pick(y), pick(extent.days)]) for pick in (np.min, np.max))
         if layer.equatorial is not None:
@@ -63,9 +68,7 @@ class Basis:
                 "Use larger scales, or smaller tiles and halos (tiling=Tiling(...))."
             )
         basis = replace(basis, origin=anchor + first * basis.steps, counts=(last - first + 1).astype(int))
-        variance = basis._node_variance()
-        # The layer's own variance may be a function, which could be neither saved nor sent to a worker.
-        basis = replace(basis, variance=variance, layer=replace(layer, variance=float(variance.mean())))
+        basis = basis.with_prior(layer)
         if coast is None or layer.equatorial is not None:
             return basis
         return replace(basis, copies=coast.split(basis.origin[:2], layer.spacing, basis.counts[:2], layer.span))
@@ -84,33 +87,81 @@ class Basis:
             return sites.x, sites.y
         return DEGREE * wrap(sites.lon - self.plane.lon), DEGREE * sites.lat
 
-    def _node_variance(self) -> np.ndarray:
-        layer = self.layer
-        y, x = (np.indices(self.counts[1::-1].tolist()).reshape(2, -1).T * self.steps[1::-1] + self.origin[1::-1]).T
-        lon, lat = self.plane.inverse(x, y) if layer.equatorial is None else (self.plane.lon + x / DEGREE, y / DEGREE)
-        variance = np.broadcast_to(
-            layer.variance(wrap(lon), lat) if callable(layer.variance) else layer.variance, x.shape
-        )
-        if not (np.isfinite(variance) & (variance >= 0)).all():
-            raise InputError("a layer's variance function must return finite values, zero or more.")
-        return (variance * (np.abs(lat) <= (layer.equatorial or 90))).astype(np.float32)
+    def node_positions(self) -> tuple[np.ndarray, np.ndarray]:
+        """The longitude and latitude of each node of the lattice."""
+        rows, columns = np.indices((self.counts[1], self.counts[0])).reshape(2, -1)
+        x, y = self.origin[0] + columns * self.steps[0], self.origin[1] + rows * self.steps[1]
+        if self.layer.equatorial is not None:
+            return wrap(self.plane.lon + x / DEGREE), y / DEGREE
+        lon, lat = self.plane.inverse(x, y)
+        return wrap(lon), lat
+
+    def with_prior(self, layer: Layer) -> "Basis":
+        """The same lattice, with the variance and memory of `layer`."""
+        lon, lat = self.node_positions()
+
+        def at_nodes(name: str) -> np.ndarray:
+            value = getattr(layer, name)
+            values = np.broadcast_to(value(lon, lat) if callable(value) else value, lon.shape)
+            if not (np.isfinite(values) & (values >= 0)).all():
+                raise InputError(f"a layer's {name} function must return finite values, zero or more.")
+            return values.astype(np.float32)
+
+        variance, memory = at_nodes("variance"), at_nodes("memory")
+        if layer.equatorial is not None:
+            variance[np.abs(lat) > layer.equatorial] = 0
+        # A function could be neither saved nor sent to a worker.
+        plain = replace(self.layer, variance=float(variance.mean()), memory=float(memory.mean()))
+        turn = None
+        if layer.waves != self.layer.waves:  # G keeps its carriers, so the memory takes the change of frequency
+            turn = np.zeros((1, 1, LANES // 2), np.float32)
+            faster = (np.asarray(layer.waves) - np.asarray(self.layer.waves))[:, 2]
+            turn[..., : faster.size] = faster * self.steps[2]
+        return replace(self, layer=plain, variance=variance, memory=memory, turn=turn)
+
+    def for_each_copy(self, values: np.ndarray) -> np.ndarray:
+        """Values on the lattice, repeated for the copies that coasts make of a node."""
+        return values if self.copies is None else np.repeat(values, np.diff(self.copies.first), axis=0)
+
+    def persistence(self) -> np.ndarray | None:
+        """At each node, the correlation between an element and the next in time; None if there is none."""
+        if self.layer.waves is None or not self.memory.any():
+            return None
+        steps = np.maximum(self.for_each_copy(self.memory) / self.steps[2], 0.02)
+        return np.minimum(np.exp(-1 / steps), LONGEST_PERSISTENCE).astype(np.float32)
+
+    def link(self) -> np.ndarray | None:
+        """On (node, time, wave), the factor by which the prior expects a wave to go on from the time before."""
+        if (persistence := self.persistence()) is None:
+            return None
+        link = persistence[:, None, None].astype(np.complex64)
+        if self.turn is not None:
+            turn = self.turn if len(self.turn) == 1 else self.for_each_copy(self.turn)
+            link = link * (np.cos(turn) + 1j * np.sin(turn))
+        return np.broadcast_to(link, (*self.shape[:2], LANES // 2))
+
+    def overlap(self, persistence: np.ndarray) -> np.ndarray:
+        """The variance of a sum of overlapping elements in time, over what it would be if they were independent."""
+        window = tapers.weights(self.layer.tapers[1], 4, np.arange(8) / 8)
+        products = [2 * np.mean(np.sum(window[lag:] * window[:-lag], axis=0)) for lag in (1, 2, 3)]
+        return np.polynomial.polynomial.polyval(persistence, [1, *products])
 
     def deviation(self) -> np.ndarray:
         """The square root of the diagonal of Q."""
-        layer, variance = self.layer, self.variance
+        layer, variance = self.layer, self.for_each_copy(self.variance)
         if layer.field in ("rotational", "divergent"):  # the variance is the current's, the unknown its potential
             variance = variance * 2 / layer.wavenumber**2
-        if self.copies is not None:
-            variance = np.repeat(variance, np.diff(self.copies.first))
+        if (persistence := self.persistence()) is not None:
+            variance = variance / self.overlap(persistence)
         share = np.ones(self.shape[1:])
         if layer.field == "inertial":  # a time node has the one pair of lanes that carries its own phase
-            share = 1.0 * (np.arange(LANES) % 8 == np.arange(self.shape[1])[:, None] % 4)
+            share[np.arange(LANES) % 8 != np.arange(self.shape[1])[:, None] % 4] = 0
         elif layer.waves is not None:
-            share = share * (np.arange(LANES) % 8 < len(layer.waves)) / len(layer.waves)
-            window = tapers.weights(layer.tapers[1], 4, np.arange(8) / 8)
-            linked = layer.persistence ** np.abs(np.subtract.outer(np.arange(4), np.arange(4)))
-            share /= np.mean(np.sum(window * (linked @ window), axis=0))
+            share[:] = np.where(np.arange(LANES) % 8 < len(layer.waves), 1 / len(layer.waves), 0)
         return np.multiply.outer(np.sqrt(variance, dtype=np.float32), np.sqrt(share, dtype=np.float32))
+
+    def block(self, terms: list[Term]) -> Block:
+        return Block(self.deviation(), terms, self.link())
 
     def in_space(self, sites: Sites) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Positions in lattice steps along x and y, and whether the lattice holds them."""

@@ -4,7 +4,7 @@ An element that covers two stretches of sea, with no water between them inside i
 independent copy for each. The variance stays flat, and the map stays continuous wherever there is water.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numba
 import numpy as np
@@ -115,6 +115,7 @@ class Coast:
 
     origin: np.ndarray
     sea: np.ndarray
+    _splits: dict[bytes, Copies | None] = field(default_factory=dict)
 
     @classmethod
     def around(cls, plane: Plane, x: np.ndarray, y: np.ndarray) -> "Coast | None":
@@ -128,6 +129,13 @@ class Coast:
         return cls(np.array([xs[0], ys[0]]), sea) if sea.any() and not sea.all() else None
 
     def split(self, origin: np.ndarray, spacing: np.ndarray, counts: np.ndarray, span: int) -> Copies | None:
+        """The copies for a lattice. They are kept, as learning lays the same lattices many times."""
+        key = np.array([*origin, *spacing, *counts, span]).tobytes()
+        if key not in self._splits:
+            self._splits[key] = self._copies(origin, spacing, counts, span)
+        return self._splits[key]
+
+    def _copies(self, origin: np.ndarray, spacing: np.ndarray, counts: np.ndarray, span: int) -> Copies | None:
         size = np.ceil(spacing / CELL).astype(np.int64)
         cell = spacing / size
         low = np.ceil((self.origin - origin) / cell).astype(np.int64)

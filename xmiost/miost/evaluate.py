@@ -126,19 +126,12 @@ class Sampler:
         return result
 
     def equatorial(self, layers: Layers) -> np.ndarray | float:
-        """The beta-plane share of u and v, from the layers smoothed as a Gaussian filter would."""
-        near = np.flatnonzero(np.abs(self.lat) < geostrophy.EQUATORIAL_BAND)
-        gains = [np.exp(-((basis.layer.wavenumber * geostrophy.EQUATORIAL_SMOOTHING) ** 2) / 2) for basis, _ in layers]
-        if not near.size or max(gains) < 1e-3:
-            return 0.0
-        smooth = [
-            (basis, eta * np.float32(gain)) for (basis, eta), gain in zip(layers, gains, strict=True) if gain >= 1e-3
-        ]
-        days = self.days[near] if self.paired else self.days
+        """The beta-plane share of u and v."""
+        long = [(basis, eta) for basis, eta in layers if basis.layer.wavelength > geostrophy.EQUATORIAL_SMOOTHING]
+        if not long or np.abs(self.lat).min(initial=90) >= geostrophy.EQUATORIAL_BAND:
+            return 0.0  # the smoothing leaves nothing of shorter waves, and the raster would alias them
 
-        def height(east: float, north: float) -> np.ndarray:
-            return Sampler(self.lon[near] + east, self.lat[near] + north, days, self.paired)(smooth, False)[0]
+        def height(lon: np.ndarray, lat: np.ndarray, days: np.ndarray) -> np.ndarray:
+            return Sampler(lon, lat, days, False)(long, currents=False)[0]
 
-        share = np.zeros((2, *[self.days.size] * (not self.paired), self.lon.size), np.float32)
-        share[..., near] = geostrophy.beta_plane(height, self.lat[near])
-        return share
+        return geostrophy.beta_plane(height, self.lon, self.lat, self.days, self.paired)

@@ -20,7 +20,8 @@ from . import posterior
 from .basis import Basis
 from .evaluate import Layers, Sampler
 from .options import Options
-from .prior.survey import Relief
+from .prior.field import SmoothField
+from .prior.learn import learn
 from .problem import Problem, usable
 from .robust import reweighted
 
@@ -48,7 +49,7 @@ class Fit:
     coefficients: list[np.ndarray]  # on (sample, node, time[, lane]): the solution, then samples of its error
     offset: float  # the mean height, which is left out of the solve
     unresolved: tuple[float, float]  # variances of the height (m2) and slope ((m/km)2) that the basis cannot hold
-    relief: Relief
+    energy: SmoothField
     coverage: Coverage
     report: dict[str, Any]
 
@@ -73,7 +74,7 @@ class Fit:
 
     def _errors(self, sampler: Sampler, fields: Fields, ensemble: bool) -> Fields:
         count = len(self.coefficients[0]) - 1
-        level = self.relief(sampler.lon, sampler.lat)
+        level = self.energy(sampler.lon, sampler.lat)
         speed = slope_to_speed(np.maximum(np.abs(sampler.lat), EQUATORIAL_BAND)) ** 2 * self.unresolved[1]
         squares = {
             name: np.zeros_like(values) + level * (self.unresolved[0] if name == "sla" else speed)
@@ -131,7 +132,8 @@ class Miost:
     def fit(self, rows: Rows, tile: Tile, suspect: np.ndarray | None = None) -> Fit:
         options = self.options
         problem = Problem(rows, tile, options, suspect)
-        system = problem.system(problem.resolve())
+        components, learning = learn(problem, problem.resolve())
+        system = problem.system(components)
         if not any(block.terms for block in system.blocks[: len(system.bases)]):
             raise InputError(
                 f"none of the components ({', '.join(c.label for c in system.components)}) is seen by "
@@ -139,8 +141,8 @@ class Miost:
                 "heights need Geostrophy or LargeScale, and ageostrophic components need total velocities."
             )
         operator = system.operator(options.engine)
-        outcome, trust = reweighted(system, operator, np.bincount(system.group, problem.suspect) > 0, options)
-        rejected = trust[system.group] < 0.01
+        outcome, trust = reweighted(system, operator, system.means.suspect, options)
+        rejected = trust[system.means.group] < 0.01
         if suspect is None and (rejected & ~problem.suspect).mean() > 0.001:
             return self.fit(rows, tile, rejected)  # they had a part in the estimate of the prior
         coefficients, residual = operator.unpack(outcome.eta), outcome.residual
@@ -158,7 +160,7 @@ class Miost:
                 ConvergenceWarning,
                 stacklevel=2,
             )
-        doubted = trust[system.group] < 0.5
+        doubted = trust[system.means.group] < 0.5
         low = problem.rows[doubted]
         report = {
             "iterations": outcome.iterations,
@@ -166,13 +168,14 @@ class Miost:
             "converged": converged,
             "error_calibration": scale,
             "observations_downweighted": len(low),
+            "learning": learning,
             "components": plain(system.components),
             "downweighted": plain(
                 {
                     "days": low.days,
                     "longitude": low.lon,
                     "latitude": low.lat,
-                    "weight": trust[system.group][doubted],
+                    "weight": trust[system.means.group][doubted],
                     "platform": [low.names[code] for code in low.platform],
                 }
             ),
@@ -184,7 +187,7 @@ class Miost:
             kept,
             problem.offset,
             posterior.unresolved(problem, system),
-            problem.survey.relief,
+            problem.survey.energy,
             coverage,
             report,
         )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..earth.sphere import Plane
-from .prior.survey import Relief
+from .prior.field import SmoothField
 
 CELL = 20.0  # km
 HEADINGS = np.array([0, 1, -1, 1j, -1j])
@@ -19,7 +19,7 @@ FOLLOWS = 0.5  # the share of the flow's typical speed at which the copies drift
 @dataclass(frozen=True)
 class Flow:
     drifts: np.ndarray  # x + iy, in m/s
-    shares: list[Relief]
+    shares: list[SmoothField]
 
     @classmethod
     def of(cls, plane: Plane, origin: np.ndarray, current: np.ndarray) -> "Flow":
@@ -31,5 +31,5 @@ class Flow:
         likeness = np.exp(-2 * np.abs(current / speed - HEADINGS[:, None, None]) ** 2) + 1e-9
         return cls(
             FOLLOWS * speed * HEADINGS,
-            [Relief(plane, origin, CELL, share) for share in likeness / likeness.sum(axis=0)],
+            [SmoothField(plane, origin, CELL, share) for share in likeness / likeness.sum(axis=0)],
         )

@@ -9,7 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from .simd import fma, load, store, swap, times, total, zero
+from .simd import add, complex_times, conjugate_times, fma, load, store, swap, times, total, zero
 
 kernel: Any = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
 A = np.ndarray
@@ -160,14 +160,39 @@ def bumps_grid(nodes: A, window: A, along_x: A, along_y: A, eta: A, out: A) -> N
 
 
 @kernel
+def factorise(link: A, variance: A, data: A, precision: A, coupling: A, lower: A, inverse: A) -> None:
+    """Fill the four bands, on (node, time, lane), for Q^-1 and for M = Q^-1 + data / variance.
+
+    `link` is complex, on (node, time, wave). A wave's cosine and sine have the same variance and data.
+    """
+    one, steps = np.float32(1), variance.shape[1]
+    for node in range(variance.shape[0]):
+        rho_squared = np.float32(abs(link[node, 0, 0]) ** 2)
+        gain = one / (one - rho_squared)
+        for step in range(steps):
+            diagonal = gain if step == 0 or step == steps - 1 else gain * (one + rho_squared)
+            for wave in range(8):
+                cos, sin = (node, step, wave), (node, step, wave + 8)
+                if variance[cos] > 1e-30:
+                    prior, pivot = one / variance[cos], diagonal + data[cos]
+                    precision[cos] = precision[sin] = diagonal * prior
+                    if step:
+                        value, before = gain * prior * link[cos], inverse[node, step - 1, wave]
+                        coupling[cos], coupling[sin] = -value.real, -value.imag
+                        lower[cos], lower[sin] = value.real * before, value.imag * before
+                        pivot -= gain * gain * rho_squared * prior * before
+                    inverse[cos] = inverse[sin] = one / (prior * pivot)
+
+
+@kernel
 def finish(q: A, p: A, precision: A, coupling: A) -> float:
     """Add Q^-1 p to q, and return p . q."""
     result, count, before = 0.0, p.size // 16, zero()
     for i in range(count):
         now, link = load(p, i), load(coupling, i)
-        value = fma(load(precision, i), now, fma(link, before, load(q, i)))
+        value = fma(load(precision, i), now, add(complex_times(link, before), load(q, i)))
         if i + 1 < count:
-            value = fma(load(coupling, i + 1), load(p, i + 1), value)
+            value = add(conjugate_times(load(coupling, i + 1), load(p, i + 1)), value)
         store(q, i, value)
         result += total(times(value, now))
         before = now
@@ -182,7 +207,7 @@ def advance(x: A, r: A, p: A, q: A, lower: A, inverse: A, alpha: float) -> float
         store(x, i, fma(step, load(p, i), load(x, i)))
         residual = fma(-step, load(q, i), load(r, i))
         store(r, i, residual)
-        y = fma(load(lower, i), y, residual)
+        y = add(complex_times(load(lower, i), y), residual)
         scaled = times(load(inverse, i), y)
         store(q, i, scaled)
         result += total(times(scaled, y))
@@ -194,6 +219,6 @@ def redirect(p: A, q: A, lower: A, beta: float) -> None:
     """The backward sweep, which gives z = M^-1 r; and p = z + beta p."""
     keep, z, link = np.float32(beta), zero(), zero()
     for i in range(p.size // 16 - 1, -1, -1):
-        z = fma(link, z, load(q, i))
+        z = add(conjugate_times(link, z), load(q, i))
         link = load(lower, i)
         store(p, i, fma(keep, load(p, i), z))

@@ -37,7 +37,7 @@ class Layer(Settings):
         The window of elements with carriers. ``"cosine"`` is the paper's (Eq. 19); its kink makes currents jump.
     equatorial : float, optional
         Confine a ``"height"`` layer within this latitude, and measure x in true zonal distance.
-    memory : float
+    memory : float, or a function of (longitude, latitude)
         For elements with carriers: the e-folding time, in days, of the correlation between successive
         elements. With zero they are independent, as in the paper.
     """
@@ -49,7 +49,7 @@ class Layer(Settings):
     waves: Sequence[Sequence[float]] | np.ndarray | None = None
     taper: str = "smooth"
     equatorial: float | None = None
-    memory: float = 0.0
+    memory: float | Callable[[np.ndarray, np.ndarray], np.ndarray] = 0.0
 
     def __post_init__(self) -> None:
         one_of("field", self.field, FIELDS)
@@ -58,9 +58,9 @@ class Layer(Settings):
         numbers("half_width", self.half_width, 2 if np.ndim(self.half_width) else 1)
         positive("timescale", self.timescale)
         positive("equatorial", self.equatorial, optional=True)
-        positive("memory", self.memory, zero=True)
-        if not callable(self.variance):
-            positive("variance", self.variance, zero=True)
+        for name in ("variance", "memory"):
+            if not callable(getattr(self, name)):
+                positive(name, getattr(self, name), zero=True)
         if self.equatorial is not None and self.field != "height":
             raise InputError("only a 'height' layer can be equatorial.")
         if self.waves is not None:
@@ -81,13 +81,9 @@ class Layer(Settings):
         return self.field in ("geostrophic", "height")
 
     @property
-    def persistence(self) -> float:
-        """The correlation between an element and the next in time."""
-        return (
-            min(float(np.exp(-self.timescale / 2 / self.memory)), 0.98)
-            if self.memory and self.waves is not None
-            else 0.0
-        )
+    def wavelength(self) -> float:
+        """The typical wavelength in km, of carrier and window together."""
+        return 2 * np.pi / self.wavenumber
 
     @property
     def span(self) -> int:

@@ -1,15 +1,16 @@
 """G, never stored: a fused numba form for the CPU, and a plain form for sparse arrays and for CuPy."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .. import threads
 from . import kernels
-from .term import Block, Term, aligned
+from .term import Block, Term, aligned, to_complex, to_lanes
 
 
 def apply(term: Term, steps: int, eta: np.ndarray, base: int, values: np.ndarray, transpose: bool = False) -> None:
@@ -21,10 +22,18 @@ def apply(term: Term, steps: int, eta: np.ndarray, base: int, values: np.ndarray
         (kernels.waves_adjoint if transpose else kernels.waves_forward)(term.rows, term.space, term.carrier, *runs)
 
 
+def _add_product(total: Any, a: Any, b: Any, conjugate: bool = False) -> None:
+    """total += a * b, or conj(a) * b, for complex numbers held in lanes."""
+    real, imaginary = a[..., :8], -a[..., 8:] if conjugate else a[..., 8:]
+    total[..., :8] += real * b[..., :8] - imaginary * b[..., 8:]
+    total[..., 8:] += real * b[..., 8:] + imaginary * b[..., :8]
+
+
 class Bands(NamedTuple):
     """Q^-1, tridiagonal in time, and the factors of the preconditioner M = (1 - lower) / inverse (1 - lower)'.
 
-    `coupling` and `lower` link each coefficient with the one 16 places, or one time node, before it.
+    `coupling` and `lower` link each coefficient with the one a time node before it. They are complex: of each 16
+    lanes, the first 8 are real parts.
     """
 
     precision: Any
@@ -43,6 +52,7 @@ class Operator:
 
     def __init__(self, blocks: list[Block], rows: int) -> None:
         self.rows, self.shapes = rows, [block.deviation.shape for block in blocks]
+        self.links = [block.link for block in blocks]
         self.kept: list[tuple[np.ndarray, slice]] = []
         self.blocks: list[Block] = []
         for block in blocks:
@@ -54,9 +64,28 @@ class Operator:
             last = max((term.step.max() + term.time.shape[1] for term in block.terms), default=0)
             self.kept.append((np.flatnonzero(touched), slice(first, last)))
             terms = [replace(term, nodes=renumber[term.nodes], step=term.step - first) for term in block.terms]
-            self.blocks.append(Block(block.deviation[self.kept[-1]], terms, block.persistence))
+            self.blocks.append(replace(block, terms=terms))
+        self.blocks = self._prior_from(blocks)
         self.bases = np.append(0, np.cumsum([-(-block.deviation.size // 16) for block in self.blocks])).tolist()
         self.size = 16 * self.bases[-1]
+
+    def _prior_from(self, blocks: list[Block]) -> list[Block]:
+        result = []
+        for own, block, (nodes, steps) in zip(self.blocks, blocks, self.kept, strict=True):
+            link = None if block.link is None else np.ascontiguousarray(block.link[nodes, steps])
+            result.append(Block(block.deviation[nodes, steps], own.terms, link))
+        return result
+
+    def with_prior(self, blocks: list[Block]) -> Self:
+        """The same G, with the Q of other blocks on the same lattices."""
+        other = copy(self)
+        other.links = [block.link for block in blocks]
+        other.blocks = self._prior_from(blocks)
+        return other
+
+    def predict(self, eta: np.ndarray) -> np.ndarray:
+        """G eta, from and to the host."""
+        return self.download(self.forward(self.upload(eta)))
 
     def part(self, vector: Any, index: int) -> Any:
         return vector[:, 16 * self.bases[index] :][:, : self.blocks[index].deviation.size]
@@ -73,12 +102,12 @@ class Operator:
             result[index][:, nodes, steps] = self.part(vector, index).reshape(
                 len(vector), *self.blocks[index].deviation.shape
             )
-            if (rho := self.blocks[index].persistence) and nodes.size:  # memory carries the ends on
-                step = np.arange(self.shapes[index][1])
-                nearest = np.clip(step, steps.start, steps.stop - 1)
-                result[index] = (
-                    result[index].take(nearest, axis=2) * (rho ** np.abs(step - nearest)).astype(np.float32)[:, None]
-                )
+            if (link := self.links[index]) is not None and nodes.size:  # memory carries the ends on
+                found = result[index]
+                for step in range(steps.start - 1, -1, -1):
+                    found[:, :, step] = to_lanes(link[:, step + 1].conj() * to_complex(found[:, :, step + 1]))
+                for step in range(steps.stop, found.shape[2]):
+                    found[:, :, step] = to_lanes(link[:, step] * to_complex(found[:, :, step - 1]))
         return result
 
     def diagonal(self, weights: np.ndarray) -> np.ndarray:
@@ -112,14 +141,15 @@ class Operator:
     def series(self, *vectors: Any) -> Iterator[list[Any]]:
         """Views on (side, node, time, lane) of each block that has memory."""
         for index, block in enumerate(self.blocks):
-            if block.persistence and block.deviation.size:
+            if block.link is not None and block.deviation.size:
                 yield [self.part(v.reshape(-1, self.size), index).reshape(-1, *block.deviation.shape) for v in vectors]
 
     def normal(self, p: Any, weights: Any, bands: Bands) -> tuple[Any, Any]:
         """q = (G' R^-1 G + Q^-1) p, and p . q."""
         q = self.adjoint(self.forward(p) * weights) + bands.precision * p
-        q[:, 16:] += bands.coupling[16:] * p[:, :-16]
-        q[:, :-16] += bands.coupling[16:] * p[:, 16:]
+        for part, direction, coupling in self.series(q, p, bands.coupling):
+            _add_product(part[:, :, 1:], coupling[:, :, 1:], direction[:, :, :-1])
+            _add_product(part[:, :, :-1], coupling[:, :, 1:], direction[:, :, 1:], conjugate=True)
         return q, (p * q).sum(axis=1, dtype=np.float64)
 
     def advance(self, x: Any, r: Any, p: Any, q: Any, bands: Bands, alpha: Any, before: Any) -> Any:
@@ -130,11 +160,11 @@ class Operator:
         z = r.copy()
         for part, lower in self.series(z, bands.lower):
             for step in range(1, part.shape[2]):
-                part[:, :, step] += lower[:, :, step] * part[:, :, step - 1]
+                _add_product(part[:, :, step], lower[:, :, step], part[:, :, step - 1])
         z *= bands.inverse
         for part, lower in self.series(z, bands.lower):
             for step in range(part.shape[2] - 1, 0, -1):
-                part[:, :, step - 1] += lower[:, :, step] * part[:, :, step]
+                _add_product(part[:, :, step - 1], lower[:, :, step], part[:, :, step], conjugate=True)
         after = (r * z).sum(axis=1, dtype=np.float64)
         p *= (after / (before + 1e-300)).astype(np.float32)[:, None]
         p += z

@@ -8,6 +8,8 @@ from ..errors import InputError, one_of, positive, whole
 from ..settings import Settings
 from .components import Component, Noise
 
+QUALITIES = ("fast", "standard", "best")
+
 
 def as_components(components: Any, noise: float | Mapping[str, float] | None = None) -> tuple[Component, ...]:
     listed = [components] if isinstance(components, Component) else [] if components is None else components
@@ -36,6 +38,7 @@ class Options(Settings):
     tolerance: float = 3e-3
     max_iterations: int = 500
     engine: str = "auto"
+    quality: str = "standard"
 
     def __post_init__(self) -> None:
         for name in ("robust", "coasts", "average"):
@@ -45,3 +48,4 @@ class Options(Settings):
         whole("max_iterations", self.max_iterations)
         positive("tolerance", self.tolerance)
         one_of("engine", self.engine, ("auto", "numba", "sparse", "cupy"))
+        one_of("quality", self.quality, QUALITIES)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..prepare.passes import group_mean
-from .components import Noise
 from .operator import Operator
 from .prior.spectrum import WAVELENGTHS
-from .problem import Problem, System
+from .problem import Problem
 from .solver import solve
+from .system import Means, System
 
 BLOCK = 8  # right-hand sides that share a pass over the operator; more would not stay in cache
 LOOSER = 2  # samples stop this much sooner than the solution, which moves their spread by a few percent
@@ -20,8 +20,17 @@ def _draw(
 ) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
     """Coefficients, what they give at the observations, and that with noise."""
     truth = [block.draw(random, count) for block in system.blocks]
-    exact = operator.download(operator.forward(operator.upload(operator.pack(truth))))
+    exact = operator.predict(operator.pack(truth))
     return truth, exact, exact + random.standard_normal(exact.shape, np.float32) / np.sqrt(weights, dtype=np.float32)
+
+
+def _instrument_noise(problem: Problem, means: Means) -> np.ndarray:
+    """The variance of each height's own white noise, which is no error of the map."""
+    rows = means.rows
+    plateaus = np.zeros(len(rows.names))
+    for code in np.unique(rows.platform[rows.is_height]):
+        plateaus[code] = problem.survey.plateau(code)
+    return np.where(np.isnan(rows.error), plateaus[rows.platform] ** 2 / means.count, rows.error**2)
 
 
 def calibration(
@@ -32,22 +41,21 @@ def calibration(
     The prior is made to map well, not to be believed: by itself it is off by up to a factor of two.
     """
     fold = np.where(
-        np.isfinite(problem.passes.spacing)[system.first],
-        random.integers(0, 6, system.track.max() + 1)[system.track],
+        np.isfinite(problem.passes.spacing)[system.means.first],
+        random.integers(0, 6, system.means.track.max() + 1)[system.means.track],
         FOLDS,
     )
-    scored = (fold < FOLDS) & problem.central()[system.first] & (trust > 0.5)
-    if (passes := np.unique(system.track[scored]).size) < 5:
+    scored = (fold < FOLDS) & problem.central()[system.means.first] & (trust > 0.5)
+    if (passes := np.unique(system.means.track[scored]).size) < 5:
         return 1.0
     weights, options = trust / system.variances, problem.options
     _, exact, noisy = _draw(system, operator, weights, random, FOLDS)
     observed, kept = np.tile(system.rows.value, (FOLDS, 1)), np.tile(fold != np.arange(FOLDS)[:, None], (2, 1))
     eta = solve(operator, np.vstack([observed, noisy]), weights * kept, options.tolerance, options.max_iterations).eta
-    misfit = operator.download(operator.forward(operator.upload(eta))) - np.vstack([observed, exact])
+    misfit = operator.predict(eta) - np.vstack([observed, exact])
     errors = misfit.reshape(2, FOLDS, -1)[:, fold[scored], scored]
-    stretch = np.unique(problem.passes.bins(STRETCH)[system.first][scored], return_inverse=True)[1]
-    noise = next(c for c in system.components if isinstance(c, Noise)).variances(problem.rows, np.zeros(1))
-    white = (group_mean(system.group, noise) / np.bincount(system.group))[scored]
+    stretch = np.unique(problem.passes.bins(STRETCH)[system.means.first][scored], return_inverse=True)[1]
+    white = _instrument_noise(problem, system.means)[scored]
     size, (actual, predicted) = np.bincount(stretch), (group_mean(stretch, error) for error in errors)
     jitter = np.sqrt(group_mean(stretch, white) / size) * random.standard_normal((8, size.size))
     # Mean absolute values are matched, as mean squares would hang on the few largest errors.

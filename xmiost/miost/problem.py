@@ -1,7 +1,7 @@
 """One tile's inverse problem: the observations made ready, and the prior laid over them."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..earth.geostrophy import EQUATORIAL_BAND
 from ..errors import InputError
 from ..io.schema import Kind
 from ..prepare import outliers, superobs
-from ..prepare.passes import group_mean, number
+from ..prepare.passes import number
 from ..prepare.rows import Rows
 from ..tiling.plan import Tile
 from . import flow
@@ -21,14 +21,14 @@ from .components import Component, Geostrophy, Noise, defaults
 from .components.base import Nuisance
 from .evaluate import Sampler
 from .layer import Layer
-from .operator import FusedOperator, Operator, SparseOperator
 from .options import Options
 from .prior.survey import Survey
 from .sites import Sites
 from .solver import solve
+from .system import Means, Part, System, mean_length
 from .term import Block
 
-POINTS_PER_WAVELENGTH = 4
+CENTRAL_HALO = 100.0  # km beyond a tile, within which its maps are judged
 
 
 def sites_of(tile: Tile, rows: Rows) -> Sites:
@@ -38,29 +38,6 @@ def sites_of(tile: Tile, rows: Rows) -> Sites:
 def usable(rows: Rows) -> Rows:
     equatorial = (rows.kind == Kind.GEOSTROPHIC_CURRENT) & (np.abs(rows.lat) < EQUATORIAL_BAND)
     return rows.keep(~equatorial, "equatorial_drifters").ordered()
-
-
-@dataclass(frozen=True)
-class System:
-    """G, Q, R and y. The first blocks belong to `bases`, the rest to the instruments' errors."""
-
-    components: tuple[Component, ...]
-    bases: list[tuple[str, Basis]]
-    blocks: list[Block]
-    rows: Rows
-    variances: np.ndarray
-    group: np.ndarray  # the row that each 1 Hz observation went into
-    track: np.ndarray
-
-    @property
-    def first(self) -> np.ndarray:
-        """The first 1 Hz observation of each row."""
-        return np.flatnonzero(np.diff(self.group, prepend=-1))
-
-    def operator(self, engine: str) -> Operator:
-        if engine == "cupy" or (engine == "auto" and self.rows.device):
-            return SparseOperator(self.blocks, len(self.rows), device=True)
-        return (SparseOperator if engine == "sparse" else FusedOperator)(self.blocks, len(self.rows))
 
 
 class Problem:
@@ -98,39 +75,32 @@ class Problem:
         # Observations all over the land are an idealised ocean, to which real coasts do not apply.
         real = options.coasts and land.is_inland(corners.lon, corners.lat).mean() < 0.02
         self.coast = Coast.around(tile.box.plane, self.extent.x, self.extent.y) if real else None
+        self._means: dict[tuple[float, bool], Means] = {}
 
-    def resolve(self) -> tuple[Component, ...]:
-        """The components, with the defaults added and every parameter filled in."""
+    def chosen(self) -> tuple[Component, ...]:
+        """The user's components, with the defaults added."""
         chosen = list(self.options.components)
         if all(isinstance(component, Nuisance) for component in chosen):
             chosen = [c for c in defaults(self.survey) if type(c) not in map(type, chosen)] + chosen
-        chosen += [] if any(isinstance(component, Noise) for component in chosen) else [Noise()]
-        return tuple(component.resolve(self.survey) for component in chosen)
+        if not any(isinstance(component, Noise) for component in chosen):
+            chosen.append(Noise())
+        return tuple(chosen)
 
-    def _layers(self, components: tuple[Component, ...]) -> list[tuple[str, Layer]]:
-        layers, seen = [], Counter[str]()
-        for component in components:
-            seen[component.label] += 1
-            label = component.label + f"_{seen[component.label]}" * (seen[component.label] > 1)
-            for layer in component.layers(self.survey):
-                if not isinstance(layer, Layer):
-                    raise InputError(f"{type(component).__name__}.layers must return a list of xmiost.Layer.")
-                layers.append((label, layer))
-        if not layers:
-            raise InputError("none of the components has any element here. Add one, such as xmiost.Geostrophy().")
-        return layers
+    def resolve(self) -> tuple[Component, ...]:
+        """The chosen components, with every open parameter filled in by the laws."""
+        return tuple(component.resolve(self.survey) for component in self.chosen())
 
-    def central(self) -> np.ndarray:
-        """The sound rows in the tile proper, on which its maps are judged; all sound rows, if those are few."""
+    def central(self, margin: float = 5.0) -> np.ndarray:
+        """The sound rows in the tile proper, give or take `margin` days; all sound rows, if those are few."""
         days, inside = self.tile.period.days, np.zeros(len(self.rows), bool)
-        inside[replace(self.tile.box, halo=50.0).holds(self.rows.lon, self.rows.lat)] = True
-        inside &= ~self.suspect & (self.rows.days >= days.low - 5) & (self.rows.days <= days.high + 5)
+        inside[replace(self.tile.box, halo=CENTRAL_HALO).holds(self.rows.lon, self.rows.lat)] = True
+        inside &= ~self.suspect & (self.rows.days >= days.low - margin) & (self.rows.days <= days.high + margin)
         return inside if inside.sum() > 1000 else ~self.suspect
 
     def _mean_flow(self, system: System) -> flow.Flow:
         """The mean geostrophic current of a first solve, over the tile's period."""
         options, plane, days = self.options, self.tile.box.plane, self.tile.period.days
-        operator, weights = system.operator(options.engine), ~self.suspect[system.first] / system.variances
+        operator, weights = system.operator(options.engine), ~self.suspect[system.means.first] / system.variances
         eta = solve(operator, system.rows.value[None], weights, options.tolerance, options.max_iterations).eta
         pairs = zip(system.bases, operator.unpack(eta), strict=False)
         layers = [(basis, values[0]) for (_, basis), values in pairs if basis.layer.field == "geostrophic"]
@@ -140,31 +110,59 @@ class Problem:
         current = ((u + 1j * v) * plane.locate(lon, lat)[2]).reshape(ys.size, xs.size)
         return flow.Flow.of(plane, np.array([ys[0], xs[0]]) - flow.CELL / 2, current)
 
+    def means(self, length: float, swaths: bool = False) -> Means:
+        """Tracks averaged over `length` km; and, if asked, `swaths` in cells of that size."""
+        if (length, swaths) not in self._means:
+            group = self.passes.bins(length)
+            group = number((np.diff(group) != 0) | self.suspect[1:] | self.suspect[:-1])
+            track = superobs.tracks(self.rows, self.passes)
+            if swaths:
+                group = superobs.swath_cells(self.rows, track, group, length)
+            rows, first = superobs.average(self.rows, group)
+            sites = sites_of(self.tile, rows)
+            mismatch = self.survey.mismatch.at(sites.x, sites.y) / self.survey.mean_mismatch
+            self._means[length, swaths] = Means(
+                rows, sites, group, first, np.bincount(group), track[first], self.suspect[first], mismatch
+            )
+        return self._means[length, swaths]
+
+    def parts(self, components: tuple[Component, ...]) -> list[Part]:
+        parts, seen = [], Counter[str]()
+        for owner, component in enumerate(components):
+            seen[component.label] += 1
+            label = component.label if seen[component.label] == 1 else f"{component.label}_{seen[component.label]}"
+            for index, layer in enumerate(component.layers(self.survey)):
+                if not isinstance(layer, Layer):
+                    raise InputError(f"{type(component).__name__}.layers must return a list of xmiost.Layer.")
+                parts.append(Part(owner, index, label, layer))
+        if not parts:
+            raise InputError("none of the components has any element here. Add one, such as xmiost.Geostrophy().")
+        return parts
+
     def system(self, components: tuple[Component, ...]) -> System:
         if self.survey.flow is None and any(isinstance(c, Geostrophy) and c.advect for c in components):
             self.survey.flow = self._mean_flow(self._system(components))
         return self._system(components)
 
     def _system(self, components: tuple[Component, ...]) -> System:
-        layers = self._layers(components)
-        local = any(isinstance(component, Geostrophy) and component.local for component in components)
-        level = self.survey.relief.at(self.sites.x, self.sites.y) if local else np.ones(len(self.rows))
-        noise = next(component for component in components if isinstance(component, Noise))
-        shortest = min((2 * np.pi / layer.wavenumber for _, layer in layers if layer.has_height), default=0)
-        group = self.passes.bins(min(shortest / POINTS_PER_WAVELENGTH, 30) if self.options.average else 0)
-        group = number((np.diff(group) != 0) | self.suspect[1:] | self.suspect[:-1])
-        rows, first = superobs.average(self.rows, group)
-        variances = group_mean(group, noise.variances(self.rows, level)) / np.bincount(group)
-        sites, track = sites_of(self.tile, rows), superobs.tracks(self.rows, self.passes)[first]
+        parts = self.parts(components)
+        return self.lay(components, parts, self.means(mean_length(parts) if self.options.average else 0))
 
-        def lay(index: int) -> tuple[Basis, Block]:
-            basis = Basis.lay(
-                layers[index][1], self.tile.box.plane, self.extent, self.tile.period.days.low, index, self.coast
-            )
-            return basis, Block(basis.deviation(), basis.terms(sites), basis.layer.persistence)
+    def lay(self, components: tuple[Component, ...], parts: list[Part], means: Means) -> System:
+        def lay_one(index: int) -> tuple[Basis, Block]:
+            plane, epoch = self.tile.box.plane, self.tile.period.days.low
+            basis = Basis.lay(parts[index].layer, plane, self.extent, epoch, index, self.coast)
+            return basis, basis.block(basis.terms(means.sites))
 
-        laid = threads.each(lay, range(len(layers)))
-        blocks = [block for _, block in laid]
-        blocks += [block for c in components if isinstance(c, Nuisance) for block in c.blocks(rows, track)]
-        bases = [(label, basis) for (label, _), (basis, _) in zip(layers, laid, strict=True)]
-        return System(components, bases, blocks, rows, variances, group, track)
+        laid = threads.each(lay_one, range(len(parts)))
+        return System.of(components, parts, [basis for basis, _ in laid], [block for _, block in laid], means)
+
+    def with_prior(self, system: System, components: tuple[Component, ...]) -> System:
+        """A system with the same G, and the Q and R of `components`."""
+        layers = [component.layers(self.survey) for component in components]
+        bases = [
+            basis.with_prior(layers[part.owner][part.number])
+            for part, (_, basis) in zip(system.parts, system.bases, strict=True)
+        ]
+        blocks = [basis.block(block.terms) for basis, block in zip(bases, system.blocks, strict=False)]
+        return System.of(components, system.parts, bases, blocks, system.means)

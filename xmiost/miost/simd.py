@@ -102,6 +102,30 @@ def swap(typing: Any, a: Any) -> Any:
     )
 
 
+def _complex_product(builder: Any, a: Any, b: Any, conjugate: bool) -> Any:
+    real, imaginary = (_shuffle(builder, a, [*half, *half]) for half in (range(8), range(8, 16)))
+    signs = [1.0] * 8 + [-1.0] * 8 if conjugate else [-1.0] * 8 + [1.0] * 8
+    turned = builder.fmul(_shuffle(builder, b, [*range(8, 16), *range(8)]), ir.Constant(VECTOR, signs), flags=FAST)
+    return builder.fadd(builder.fmul(real, b, flags=FAST), builder.fmul(imaginary, turned, flags=FAST), flags=FAST)
+
+
+@intrinsic
+def complex_times(typing: Any, a: Any, b: Any) -> Any:
+    """a * b, for eight complex numbers with their real parts first."""
+    return vector(vector, vector), lambda context, builder, _, pair: _complex_product(builder, pair[0], pair[1], False)
+
+
+@intrinsic
+def conjugate_times(typing: Any, a: Any, b: Any) -> Any:
+    """conj(a) * b, likewise."""
+    return vector(vector, vector), lambda context, builder, _, pair: _complex_product(builder, pair[0], pair[1], True)
+
+
+@intrinsic
+def add(typing: Any, a: Any, b: Any) -> Any:
+    return vector(vector, vector), lambda context, builder, _, pair: builder.fadd(*pair, flags=FAST)
+
+
 @intrinsic
 def total(typing: Any, a: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

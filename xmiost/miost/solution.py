@@ -5,6 +5,7 @@ import os
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .. import threads
@@ -16,6 +17,7 @@ from ..io.observations import as_observations
 from ..mapping import require_room
 from ..mean import MeanSurface, add_absolute
 from ..prepare.rows import from_dataset
+from ..tiling import reports
 from ..tiling.blend import blend
 from ..tiling.eager import Fits
 from ..tiling.plan import Tile, plan
@@ -25,7 +27,6 @@ from .components.listing import Components
 from .fit import Fit
 from .operator import explicit
 from .problem import sites_of
-from .term import Block
 
 
 class Solution:
@@ -74,6 +75,16 @@ class Solution:
     def components(self) -> Components:
         """The components with every estimate filled in, to inspect, save or use again. One tile only."""
         return Components.from_plain(self._only("components")[1].report["components"], "the solution")
+
+    @property
+    def report(self) -> pd.DataFrame:
+        """One row for each tile: where it lies, how its solve went, and what it learned.
+
+        ``rms_before`` and ``rms_after`` are the misfits to the ``withheld_passes``, in m (or m/s, without heights). A
+        column such as ``geostrophy_memory`` is the factor by which learning changed that parameter. These columns are
+        absent or NaN where nothing was learned.
+        """
+        return reports.table((tile, fit.report) for tile, fit in self._fits)
 
     @property
     def downweighted(self) -> xr.Dataset:
@@ -165,7 +176,7 @@ class Solution:
         rows = from_dataset(as_observations(observations))
         limits.require_memory(12_000.0 * len(rows) * len(fit.bases), "G", "Pass fewer observations.")
         sites = sites_of(tile, rows)
-        blocks = [Block(basis.deviation(), basis.terms(sites)) for _, basis in fit.bases]
+        blocks = [basis.block(basis.terms(sites)) for _, basis in fit.bases]
         columns = {
             "component": np.repeat([name for name, _ in fit.bases], [block.deviation.size for block in blocks]),
             "variance": np.concatenate([block.deviation.ravel() ** 2 for block in blocks]),
@@ -181,6 +192,14 @@ class Solution:
         """Save the solution, atomically. :func:`open_solution` reads it back."""
         storage.save(self._fits, self.attrs, path)
 
+    def _prior_summary(self) -> str:
+        learned = [fit.report["learning"] for _, fit in self._fits if fit.report.get("learning")]
+        if not learned:
+            return "not learned"
+        passes = sum(each["withheld_passes"] for each in learned)
+        gain = np.mean([each["rms_after"] / each["rms_before"] for each in learned if each["rms_before"]] or 1) - 1
+        return f"learned on {passes:,} withheld passes, whose misfit changed by {gain:+.1%}"
+
     def __repr__(self) -> str:
         size = sum(eta[0].size for _, fit in self._fits for eta in fit.coefficients)
         return "\n".join(
@@ -190,6 +209,7 @@ class Solution:
                 f"  components:    {', '.join(self.names)} ({size:,} coefficients)",
                 f"  observations:  {self.observations_used:,} used, {self.observations_dropped:,} dropped, "
                 f"{self.attrs['observations_downweighted']:,} down-weighted",
+                f"  prior:         {self._prior_summary()}",
                 f"  solver:        {self.iterations} iterations, residual "
                 f"{self.residual:.1e}{', NOT CONVERGED' * (not self.converged)}",
             ]

@@ -5,11 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import threads
+from . import kernels
 from .operator import Bands, Operator
 
-# Elements overlap, so the diagonal overstates what the data tell of each. This power of it halves the iterations.
-TEMPER = 0.7
-BUMPS = 8  # bumps all have one sign, so their neighbours add to their diagonal
+# The data tell more of a sum of overlapping elements than the diagonal says, and nothing of their differences.
+# The preconditioner takes a power between the two, which more than halves the iterations.
+OVERLAP, TEMPER = 4.0, 0.6
+# A residual that is small beside a huge signal, such as a mean front, may still be large beside the noise. So the
+# right-hand side counts for at most this much a row, in units of the noise's variance.
+STRONGEST_SIGNAL = 1000.0
+MOST_TIGHTENING = 10.0  # of the tolerance, by that rule
 
 
 @dataclass(frozen=True)
@@ -21,25 +26,20 @@ class Outcome:
 
 def factorise(operator: Operator, weights: np.ndarray) -> Bands:
     """The preconditioner is Q^-1 plus the diagonal of G' R^-1 G, factorised along time."""
-    data, bands = operator.diagonal(weights)[None], np.zeros((4, operator.size), np.float32)
+    data = operator.diagonal(np.atleast_2d(weights).mean(axis=0))[None]
+    bands = np.zeros((4, operator.size), np.float32)
 
     def fill(index: int) -> None:
-        variance, rho = operator.blocks[index].deviation ** 2, operator.blocks[index].persistence
+        block = operator.blocks[index]
+        variance = block.deviation**2
         precision, coupling, lower, inverse = (band.reshape(variance.shape) for band in operator.part(bands, index))
-        prior = (variance > 1e-30) / np.maximum(variance, 1e-30)
-        precision[:] = prior * ((1 + rho**2) / (1 - rho**2))
-        if rho and variance.size:
-            precision[:, [0, -1]], coupling[:, 1:] = (
-                prior[:, [0, -1]] / (1 - rho**2),
-                prior[:, 1:] * (-rho / (1 - rho**2)),
-            )
-        seen = operator.part(data, index).reshape(variance.shape) * variance * (BUMPS if variance.ndim == 2 else 1)
-        pivot = precision + ((1 + seen) ** TEMPER - 1) * prior
-        pivot[prior == 0] = np.inf
-        for step in range(1, variance.shape[1] if rho else 0):
-            lower[:, step] = -coupling[:, step] / pivot[:, step - 1]
-            pivot[:, step] += coupling[:, step] * lower[:, step]
-        inverse[:] = 1 / pivot
+        seen = OVERLAP * operator.part(data, index).reshape(variance.shape) * variance
+        if block.link is None:
+            precision[:] = (variance > 1e-30) / np.maximum(variance, 1e-30)
+            inverse[:] = variance / (1 + seen) ** TEMPER
+        elif variance.size:
+            tempered = (1 + (seen[..., :8] + seen[..., 8:]) / 2) ** TEMPER - 1
+            kernels.factorise(block.link, variance, tempered, precision, coupling, lower, inverse)
 
     threads.each(fill, range(len(operator.blocks)))
     return Bands(*map(operator.upload, bands))
@@ -53,22 +53,42 @@ def solve(
     limit: int,
     start: np.ndarray | None = None,
 ) -> Outcome:
-    """Solve for each line of `values`, together; `weights` may have a line for each.
+    """Solve for each line of `values`, together; `weights`, the diagonal of R^-1, may have a line for each."""
+    bands = factorise(operator, weights)
+    return conjugate_gradient(operator, values * weights, weights, bands, tolerance, limit, start)
 
-    Only the residual leaves the device during the loop.
+
+def conjugate_gradient(
+    operator: Operator,
+    forcing: np.ndarray,
+    weights: np.ndarray,
+    bands: Bands,
+    tolerance: float,
+    limit: int,
+    start: np.ndarray | None = None,
+    reduction: float = 1.0,
+) -> Outcome:
+    """Solve for the right-hand sides G' `forcing`. Only the residual leaves the device during the loop.
+
+    The residual must also fall to `reduction` times that of `start`, so that a small change of prior is seen.
     """
-    bands, weights = factorise(operator, np.atleast_2d(weights).mean(axis=0)), operator.upload(weights)
-    r = operator.adjoint(operator.upload(values) * weights)
+    weights = operator.upload(weights)
+    r = operator.adjoint(operator.upload(forcing))
     x, p = (operator.upload(np.zeros(r.shape, np.float32)) for _ in range(2))
     still, endless = operator.xp.zeros(len(r)), operator.xp.full(len(r), np.inf)
     # A step of length zero, after an endless residual, sets p to M^-1 r.
     norm = scale = operator.advance(x, r, p, p.copy(), bands, still, endless)
+    scale = scale * (STRONGEST_SIGNAL * operator.rows / (scale + 1e-300)).clip(MOST_TIGHTENING**-2, 1)
     if start is not None:
         x = operator.upload(start)
         r -= operator.normal(x, weights, bands)[0]
         norm = operator.advance(x, r, p, p.copy(), bands, still, endless)
     iterations = 0
-    while (residual := float((norm / (scale + 1e-300)).max()) ** 0.5) > tolerance and iterations < limit:
+    while (residual := float((norm / (scale + 1e-300)).max()) ** 0.5) > 0 and iterations < limit:
+        if not iterations:
+            tolerance = min(tolerance, reduction * residual)
+        if residual <= tolerance:
+            break
         q, curvature = operator.normal(p, weights, bands)
         norm = operator.advance(x, r, p, q, bands, norm / (curvature + 1e-300), norm)
         iterations += 1

@@ -18,7 +18,7 @@ from .basis import Basis
 from .coasts import Copies
 from .fit import Fit
 from .layer import Layer
-from .prior.survey import Relief
+from .prior.field import SmoothField
 
 
 def _text(value: Any) -> xr.Variable:
@@ -38,6 +38,7 @@ def _layer_group(label: str, basis: Basis, eta: np.ndarray) -> xr.Dataset:
         {
             "coefficients": (("sample", "node", "step", "lane")[: eta.ndim], eta),
             "variance": ("lattice", basis.variance),
+            "memory": ("lattice", basis.memory),
             "layer": _text(basis.layer),
         },
         attrs={"component": label, "origin": basis.origin, "counts": basis.counts, "epoch": basis.epoch},
@@ -57,8 +58,8 @@ def save(fits: list[tuple[Tile, Fit]], attrs: dict[str, Any], path: str | os.Pat
                 "report": _text(fit.report),
                 "relief": (
                     ("relief_y", "relief_x"),
-                    fit.relief.values,
-                    {"origin": fit.relief.origin, "cell": fit.relief.cell},
+                    fit.energy.values,
+                    {"origin": fit.energy.origin, "cell": fit.energy.cell},
                 ),
                 "coverage": (
                     ("near_t", "near_y", "near_x"),
@@ -97,18 +98,21 @@ def _fit(node: Any) -> tuple[Tile, Fit]:
                 group["copy"].attrs["low"],
             )
         layer = Layer(**_bare(_parse(group["layer"])))
-        basis = Basis(
-            layer, plane, attrs["origin"], attrs["counts"], float(attrs["epoch"]), group["variance"].values, copies
-        )
+        variance = group["variance"].values
+        # In version 1, all the nodes of a layer have its one memory.
+        memory = group["memory"].values if "memory" in group else np.full_like(variance, layer.memory)
+        basis = Basis(layer, plane, attrs["origin"], attrs["counts"], float(attrs["epoch"]), variance, memory, copies)
         if group["coefficients"].shape[1:] != basis.shape:  # the kernels do not check bounds
             raise ValueError("its coefficients do not fit their lattice")
         bases.append((str(attrs["component"]), basis))
         coefficients.append(np.ascontiguousarray(group["coefficients"].values, np.float32))
-    relief = Relief(plane, node["relief"].attrs["origin"], float(node["relief"].attrs["cell"]), node["relief"].values)
+    energy = SmoothField(
+        plane, node["relief"].attrs["origin"], float(node["relief"].attrs["cell"]), node["relief"].values
+    )
     coverage = Coverage(plane, node["coverage"].attrs["origin"], node["coverage"].values.astype(bool))
     height, slope = node.attrs["unresolved"].tolist()
     return tile, Fit(
-        bases, coefficients, float(node.attrs["offset"]), (height, slope), relief, coverage, _parse(node["report"])
+        bases, coefficients, float(node.attrs["offset"]), (height, slope), energy, coverage, _parse(node["report"])
     )
 
 

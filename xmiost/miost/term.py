@@ -13,6 +13,15 @@ def aligned(shape: tuple[int, ...]) -> np.ndarray:
     return buffer[(-buffer.ctypes.data % 64) // 4 :][:size].reshape(shape)
 
 
+def to_complex(lanes: Any) -> Any:
+    """Each wave's cosine and sine coefficients, from a last axis of 16 lanes, as one complex number."""
+    return lanes[..., :8] + 1j * lanes[..., 8:]
+
+
+def to_lanes(waves: Any) -> Any:
+    return np.concatenate([waves.real, waves.imag], axis=-1)
+
+
 @dataclass(frozen=True)
 class Term:
     """W is stored by runs: consecutive entries, such as a pass crossing a cell, that share their nodes and time."""
@@ -59,18 +68,28 @@ class Block:
 
     deviation: np.ndarray
     terms: list[Term]
-    persistence: float = 0.0  # the correlation from one time node to the next; only where there are lanes
+    # Complex, on (node, time, wave): what a wave is expected to be, over what it was at the time before.
+    # Its modulus, the persistence, is one number for each node.
+    link: np.ndarray | None = None
 
     def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
         """Samples of the prior."""
         z = random.standard_normal((count, *self.deviation.shape), np.float32)
-        for step in range(1, z.shape[2] if self.persistence else 0):
-            z[:, :, step] = self.persistence * z[:, :, step - 1] + (1 - self.persistence**2) ** 0.5 * z[:, :, step]
+        if self.link is not None:
+            waves, fresh = to_complex(z), np.sqrt(1 - np.abs(self.link[:, 0]) ** 2)
+            for step in range(1, z.shape[2]):
+                waves[:, :, step] = self.link[:, step] * waves[:, :, step - 1] + fresh * waves[:, :, step]
+            z = to_lanes(waves)
         return z * self.deviation
 
     def covariance(self, eta: np.ndarray) -> np.ndarray:
         """Q eta."""
-        scaled, step = self.deviation * eta, np.arange(self.deviation.shape[1])
-        if self.persistence:
-            scaled = (self.persistence ** np.abs(step[:, None] - step)).astype(np.float32) @ scaled
+        scaled = self.deviation * eta
+        if self.link is not None:
+            waves = to_complex(scaled)
+            past, future = waves.copy(), waves.copy()
+            for step in range(1, waves.shape[1]):
+                past[:, step] += self.link[:, step] * past[:, step - 1]
+                future[:, -step - 1] += self.link[:, -step].conj() * future[:, -step]
+            scaled = to_lanes(past + future - waves)
         return self.deviation * scaled

@@ -24,15 +24,35 @@ def tracks(rows: Rows, passes: Passes) -> np.ndarray:
     return number(np.where(np.isin(rows.kind[1:], (Kind.SWATH, Kind.LEAD)), by_time, np.diff(passes.track) != 0))
 
 
+def swath_cells(rows: Rows, track: np.ndarray, group: np.ndarray, size: float) -> np.ndarray:
+    """Group numbers in which the points of a swath gather in cells of `size` km; the other groups stay."""
+    swath = np.flatnonzero((rows.kind == Kind.SWATH) & np.isfinite(rows.across))
+    if not swath.size:
+        return group
+    along = np.floor(rows.days[swath] * DAY * ONE_HERTZ / size)
+    across = np.floor(rows.across[swath] / size)
+    _, first, cell = np.unique([track[swath], along, across], axis=1, return_index=True, return_inverse=True)
+    group = group.copy()
+    group[swath] = group[swath][first][cell]
+    return np.unique(group, return_inverse=True)[1]
+
+
 def average(rows: Rows, group: np.ndarray) -> tuple[Rows, np.ndarray]:
-    """The mean of each group of consecutive rows, with its error; and the index of each group's first row."""
-    first = np.flatnonzero(np.diff(group, prepend=-1))
+    """The mean of each group of rows, with its error; and the index of each group's first row."""
+    first = np.unique(group, return_index=True)[1]
     if first.size == len(rows):
         return rows, first
     lon, lat = mean_position(group, rows.lon, rows.lat)
-    error = np.sqrt(group_mean(group, rows.error**2) / np.bincount(group)).astype(np.float32)
-    days = rows.days[first] + group_mean(group, rows.days - rows.days[first][group])
-    return replace(rows[first], days=days, lon=lon, lat=lat, value=group_mean(group, rows.value), error=error), first
+    means = replace(
+        rows[first],
+        days=rows.days[first] + group_mean(group, rows.days - rows.days[first][group]),
+        lon=lon,
+        lat=lat,
+        value=group_mean(group, rows.value),
+        error=np.sqrt(group_mean(group, rows.error**2) / np.bincount(group)).astype(np.float32),
+        across=group_mean(group, rows.across).astype(np.float32),
+    )
+    return means, first
 
 
 def to_one_hertz(rows: Rows) -> tuple[Rows, Passes]:

@@ -12,6 +12,7 @@ from .inputs import Inputs
 
 # Core-seconds an observation, and a mapped value: measured on the global run, and for DUACS in the Mediterranean.
 COSTS = {"miost": (3.4e-5, 1.0e-6), "duacs": (1e-5, 2.3e-5)}
+LEARNING = {"fast": 0, "standard": 2, "best": 20}  # in solves
 BYTES_PER_ROW, BYTES_AT_REST = 750, 5e8
 
 
@@ -30,7 +31,8 @@ def describe(config: Config, job: Job, target: Target, tiles: list[Tile], inputs
         if config.method == "miost"
         else (1 if "err_sla" in job.outputs else 0.3)
     )
-    seconds = (per_row * rows.sum() + per_value * values * len(job.outputs)) * effort
+    learning = LEARNING[job.settings.quality] if config.method == "miost" else 0
+    seconds = (per_row * rows.sum() + per_value * values * len(job.outputs)) * effort + learning * per_row * rows.sum()
     memory = BYTES_AT_REST + max(BYTES_PER_ROW * rows.max() * effort**0.5, 60 * np.prod(target.places.shape))
     largest = np.argsort(rows)[::-1]
     return "\n".join(

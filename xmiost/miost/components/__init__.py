@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...io.schema import Kind
+from ..prior import laws
 from .ageostrophy import Divergent, NearInertial, Rotational
 from .base import Component
 from .equatorial import BAND, Poincare, TropicalInstability
@@ -36,9 +37,13 @@ RADAR_FOOTPRINT = 100.0  # km: the deviation of positions under which open-ocean
 
 def defaults(survey: "Survey") -> list[Component]:
     """The components that follow from what was observed, and where."""
-    rows, chosen = survey.rows, list[Component]([Geostrophy()])
+    rows, chosen = survey.rows, list[Component]([Geostrophy(stretch=laws.stretch(survey.latitude))])
     if rows.is_height.any():
-        chosen += [LargeScale(), LargeScale(timescale=4.0), PassBias()]
+        chosen += [
+            LargeScale(laws.SLOW_SCALE, laws.SLOW_TIMESCALE),
+            LargeScale(laws.FAST_SCALE, laws.FAST_TIMESCALE),
+            PassBias(),
+        ]
         if (np.abs(rows.lat[rows.is_height]) < BAND).any():
             chosen += [TropicalInstability(), Poincare()]
     if survey.has(Kind.SWATH):

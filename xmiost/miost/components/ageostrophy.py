@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import positive
 from ..layer import Layer
+from ..prior import laws
 from .base import Component, given
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ class Rotational(_Current):
         Of one component of the current, in m2/s2. By default, a fifth of the observed velocities'.
     """
 
-    _field, _share = "rotational", 0.2
+    _field, _share = "rotational", laws.ROTATIONAL_SHARE
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,7 +58,7 @@ class Divergent(_Current):
     The parameters are those of :class:`Rotational`; the default variance is a twentieth of the observed velocities'.
     """
 
-    _field, _share = "divergent", 0.05
+    _field, _share = "divergent", laws.DIVERGENT_SHARE
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,7 +77,7 @@ class NearInertial(_Current):
 
     scale: float = 250.0
     timescale: float = 3.0
-    _field, _share = "inertial", 0.25
+    _field, _share = "inertial", laws.INERTIAL_SHARE
 
     def layers(self, survey: "Survey") -> list[Layer]:
         return [Layer(self._field, self.scale, 2 * self.timescale, given(self.variance, 0))]

@@ -1,20 +1,26 @@
-"""Equatorial waves: Ballarotta 2023, Eqs. A19-A21. They have a height and no geostrophic current."""
+"""Equatorial waves: Ballarotta 2023, Eqs. A19-A21."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from ...earth.constants import BETA, DAY, KM_PER_DAY
 from ...errors import numbers, positive
-from ..layer import Layer
+from ..layer import LANES, Layer
+from ..prior import laws
 from .base import Component, given
 
 if TYPE_CHECKING:
     from ..prior.survey import Survey
 
 BAND = 10.0  # degrees
+
+
+def _within_band(variance: float, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(lat) <= BAND, variance, 0.0)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -32,24 +38,16 @@ class _Waves(Component):
         positive("variance", self.variance, zero=True, optional=True)
         self._freeze("wavelengths", "half_width")
 
-    def _layers(self, k: np.ndarray, omega: np.ndarray) -> list[Layer]:
-        waves = np.stack([k, 0 * k, omega], axis=-1).reshape(-1, 3)
-        return [
-            Layer(
-                "height",
-                self.half_width,
-                self.timescale,
-                given(self.variance, 0) * len(part) / len(waves),
-                part,
-                equatorial=BAND,
-            )
-            for part in np.array_split(waves, -(-len(waves) // 8))
-        ]
+    def _groups(self, k: np.ndarray, omega: np.ndarray) -> list[tuple[np.ndarray, float]]:
+        """Zonal waves in groups that fit in a layer, each with its share of the variance."""
+        waves = np.stack([k, np.zeros_like(k), omega], axis=-1).reshape(-1, 3)
+        groups = np.array_split(waves, np.ceil(len(waves) / (LANES // 2)))
+        return [(group, given(self.variance, 0) * len(group) / len(waves)) for group in groups]
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class TropicalInstability(_Waves):
-    """Tropical instability waves within 10 degrees of the equator: omega = c k.
+    """Tropical instability waves within 10 degrees of the equator: omega = c k. They have geostrophic currents.
 
     Parameters
     ----------
@@ -62,7 +60,7 @@ class TropicalInstability(_Waves):
     timescale : float
         The half-width in days.
     variance : float, optional
-        In m2. By default, half of what the tracks show beyond 600 km.
+        In m2. By default, from what the tracks show beyond 600 km.
     """
 
     wavelengths: Sequence[float] = (800.0, 1100.0, 1600.0)
@@ -75,16 +73,20 @@ class TropicalInstability(_Waves):
         numbers("speed", self.speed, 1)
 
     def resolve(self, survey: "Survey") -> Self:
-        return replace(self, variance=given(self.variance, (survey.bands[:2].sum() + survey.large_variance) / 2))
+        beyond_600_km = survey.bands[:2].sum() + survey.large_variance
+        return replace(self, variance=given(self.variance, laws.INSTABILITY_SHARE * beyond_600_km))
 
     def layers(self, survey: "Survey") -> list[Layer]:
         k = 2 * np.pi / np.atleast_1d(self.wavelengths)
-        return self._layers(k, self.speed * KM_PER_DAY * k)
+        return [
+            Layer("geostrophic", self.half_width, self.timescale, partial(_within_band, variance), waves)
+            for waves, variance in self._groups(k, self.speed * KM_PER_DAY * k)
+        ]
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Poincare(_Waves):
-    """Inertia-gravity waves, eastward and westward: omega = sqrt(k2 c2 + beta c (2n + 1)).
+    """Inertia-gravity waves, eastward and westward: omega = sqrt(k2 c2 + beta c (2n + 1)). They have no currents.
 
     Parameters
     ----------
@@ -95,7 +97,7 @@ class Poincare(_Waves):
     wavelengths, half_width, timescale
         As for :class:`TropicalInstability`.
     variance : float, optional
-        In m2. By default, what changes between passes a few days apart.
+        In m2. By default, from what changes between passes a few days apart.
     """
 
     wavelengths: Sequence[float] = (8000.0,)
@@ -111,9 +113,13 @@ class Poincare(_Waves):
         self._freeze("speeds", "modes")
 
     def resolve(self, survey: "Survey") -> Self:
-        return replace(self, variance=given(self.variance, survey.fast_variance))
+        return replace(self, variance=given(self.variance, laws.POINCARE_SHARE * survey.fast_variance))
 
     def layers(self, survey: "Survey") -> list[Layer]:
         k = 2 * np.pi / np.atleast_1d(self.wavelengths)
         k, c, n = np.meshgrid(np.concatenate([k, -k]), self.speeds, self.modes)
-        return self._layers(k, DAY * np.sqrt((k * 1e-3 * c) ** 2 + BETA * c * (2 * n + 1)))
+        omega = DAY * np.sqrt((k * 1e-3 * c) ** 2 + BETA * c * (2 * n + 1))
+        return [
+            Layer("height", self.half_width, self.timescale, variance, waves, equatorial=BAND)
+            for waves, variance in self._groups(k, omega)
+        ]

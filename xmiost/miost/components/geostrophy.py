@@ -12,32 +12,33 @@ from ...earth.scales import zero_crossings
 from ...errors import InputError, numbers, one_of, positive
 from ...io.schema import Kind
 from ..layer import Layer
-from ..prior.spectrum import HALF_WIDTH, WAVELENGTHS
-from .base import Component
+from ..prior import laws
+from ..prior.spectrum import HALF_WIDTH, NADIR_BANDS, WAVELENGTHS
+from .base import Component, given
+from .regions import Regions, checked_regions, regional_factor
 
 if TYPE_CHECKING:
     from ..prior.survey import Survey
 
 DIRECTIONS = 8
-NADIR_BANDS = 9
-UNDERSAMPLED = 250.0  # km: about the gap between the tracks of a 10-day orbit
-DRIFT_TRUST = 0.6  # the measured drift is noisy, and the short waves do not share it
 
 
-def lifetimes(survey: "Survey", wavelengths: np.ndarray) -> tuple[float, np.ndarray]:
-    """The time scale of the eddies that hold the energy, and that of each band, in days.
-
-    Too long a time scale costs far more than too short a one, so the measured one is capped, and shortened below
-    the eddies' own size (or what tracks can follow) and where their currents sweep a wave away.
-    """
-    lifetime = 1.25 / np.hypot(1 / survey.motion[0], 1 / 17)
-    size = max(0.8 * survey.peak, UNDERSAMPLED)
-    sweeping = 0.05 * 2 * np.pi / wavelengths * survey.eddy_speed * KM_PER_DAY
-    return lifetime, np.maximum(1 / np.hypot(1 / (lifetime * np.minimum(wavelengths / size, 1) ** 0.65), sweeping), 2.5)
+def _measured(survey: "Survey", wavelengths: Any) -> Any:
+    """The variance that the tracks show in a band of the usual width around each wavelength."""
+    beyond = np.minimum(wavelengths / WAVELENGTHS[-1], 1) ** 2
+    return np.exp(np.interp(-np.log(wavelengths), -np.log(WAVELENGTHS), np.log(survey.bands))) * beyond
 
 
-def _scaled(factors: list[Any], variance: float, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    return variance * np.prod([factor(lon, lat) for factor in factors], axis=0)
+def _widths(wavelengths: np.ndarray) -> np.ndarray:
+    """The width of each band, counted in usual ones. A lone band stands for three."""
+    if wavelengths.size == 1:
+        return np.array([3.0])
+    order = np.argsort(wavelengths)
+    return np.gradient(np.log(wavelengths[order]))[np.argsort(order)] / np.log(np.sqrt(2))
+
+
+def _shared(variance: float, factor: Any, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    return (variance(lon, lat) if callable(variance) else variance) * factor(lon, lat)
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,11 +48,11 @@ class Geostrophy(Component):
     Parameters
     ----------
     wavelengths : sequence of float, optional
-        The bands, in km. By default 900 to 56 in a ratio of sqrt(2), and on to 28 with a swath.
+        The bands, in km. By default 900 to 80 in a ratio of sqrt(2), and on to 28 with a swath.
     variance : float or sequence, optional
         In m2: of each band, or of all together. By default, fitted to the along-track spectrum.
     timescale : float or sequence, optional
-        The elements' half-width in days. By default, from the correlation between passes.
+        The elements' half-width in days. By default, from the speed of the eddies.
     memory : float or sequence, optional
         The e-folding time, in days, of the correlation between successive elements: a second, longer time scale.
         By default it is estimated with `timescale`; 0, the paper's independent elements, if that is given.
@@ -68,6 +69,14 @@ class Geostrophy(Component):
     advect : bool
         Let the short waves drift with the period's mean flow, which a first solve finds. It helps most in
         strong, lasting eddies, and takes about four times as long.
+    sweeping : float, optional
+        With `local`, memory falls as this power of the local eddy energy. It is 0 if `memory` or `timescale` is given.
+    rossby_limit : float, optional
+        With `local`, the rms Rossby number at which a band's variance is capped, because larger heights cannot be in
+        balance. 0 is no cap, which is the default if `variance` is given.
+    regions : rows of (longitude, latitude, variance, memory), optional
+        With `local`, the logarithms of factors that apply within about 350 km of each place. ``quality="best"``
+        learns them.
     """
 
     wavelengths: Sequence[float] | None = None
@@ -80,12 +89,19 @@ class Geostrophy(Component):
     half_width: float = HALF_WIDTH
     stretch: float = 1.0
     advect: bool = False
+    sweeping: float | None = None
+    rossby_limit: float | None = None
+    regions: Regions | None = None
 
     def __post_init__(self) -> None:
         for name in ("wavelengths", "variance", "timescale", "memory"):
             positive(name, getattr(self, name), zero=name in ("variance", "memory"), many=True, optional=True)
         positive("half_width", self.half_width)
         positive("stretch", self.stretch)
+        positive("rossby_limit", self.rossby_limit, zero=True, optional=True)
+        object.__setattr__(self, "regions", checked_regions(self.regions, 4))
+        if self.sweeping is not None:
+            numbers("sweeping", self.sweeping, 1)
         one_of("taper", self.taper, ("smooth", "cosine"))
         one_of("advect", self.advect, (True, False))
         one_of("local", self.local, (True, False))
@@ -99,25 +115,45 @@ class Geostrophy(Component):
                 raise InputError(f"{name} must be one number, or one for each of `wavelengths`.")
 
     def resolve(self, survey: "Survey") -> Self:
-        bands = np.array(self.wavelengths or WAVELENGTHS[: 11 if survey.has(Kind.SWATH) else NADIR_BANDS])
-        variance = self.variance
-        if variance is None or not np.ndim(variance):
-            scale = np.log(bands)
-            order = np.argsort(scale)
-            width = np.gradient(scale[order])[np.argsort(order)] / np.log(np.sqrt(2)) if bands.size > 1 else 3.0
-            beyond = np.minimum(bands / WAVELENGTHS[-1], 1) ** 2
-            measured = np.exp(np.interp(-scale, -np.log(WAVELENGTHS), np.log(survey.bands))) * width * beyond
-            variance = measured if variance is None else measured / measured.sum() * variance
-        lifetime, own = lifetimes(survey, bands)
-        # A time scale that the user sets is the whole of it, unless a memory is set too.
-        memory = (
-            0.8 * lifetime * (own / lifetime) ** 1.7 * (self.timescale is None) if self.memory is None else self.memory
-        )
-        timescale, memory = (np.broadcast_to(value, bands.shape).tolist() for value in (self.timescale or own, memory))
-        east, north = DRIFT_TRUST * survey.motion[1] if self.drift is None else self.drift
+        bands = np.array(self.wavelengths or WAVELENGTHS[: None if survey.has(Kind.SWATH) else NADIR_BANDS])
+        measured = _measured(survey, bands) * _widths(bands)
+        variance: Any = self.variance
+        if variance is None:
+            variance = measured
+        elif np.ndim(variance) == 0:
+            variance = variance * measured / measured.sum()
+        timescale: Any = self.timescale
+        memory: Any = self.memory
+        estimated_memory = memory is None and timescale is None
+        if estimated_memory:
+            memory = laws.memories(bands, survey.eddy_speed, survey.motion[0])
+        elif memory is None:  # a time scale that the user sets is the whole of it
+            memory = 0.0
+        if timescale is None:
+            timescale = laws.timescales(bands, survey.eddy_speed)
+        east, north = laws.drift(survey.motion[1], survey.latitude) if self.drift is None else self.drift
         return replace(
-            self, wavelengths=bands.tolist(), variance=variance, timescale=timescale, memory=memory, drift=(east, north)
+            self,
+            wavelengths=bands.tolist(),
+            variance=variance,
+            timescale=np.broadcast_to(timescale, bands.shape).tolist(),
+            memory=np.broadcast_to(memory, bands.shape).tolist(),
+            drift=(east, north),
+            sweeping=given(self.sweeping, laws.SWEEPING if estimated_memory else 0),
+            rossby_limit=given(self.rossby_limit, laws.ROSSBY_LIMIT if self.variance is None else 0),
         )
+
+    def _local_variance(
+        self, survey: "Survey", wavelength: float, variance: float, lon: np.ndarray, lat: np.ndarray
+    ) -> np.ndarray:
+        x, y = survey.plane.project(lon, lat)
+        level = survey.energy.at(x, y) * survey.tilt(wavelength).at(x, y)
+        if self.rossby_limit:
+            level *= laws.balanced_share(level * _measured(survey, wavelength), wavelength, lat, self.rossby_limit)
+        return variance * level * regional_factor(self.regions, 2, lon, lat)
+
+    def _local_memory(self, survey: "Survey", memory: float, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        return memory * survey.energy(lon, lat) ** -given(self.sweeping, 0) * regional_factor(self.regions, 3, lon, lat)
 
     def layers(self, survey: "Survey") -> list[Layer]:
         layers = []
@@ -126,11 +162,13 @@ class Geostrophy(Component):
             angle = np.pi * (np.arange(DIRECTIONS) + 0.25 + number % 2 / 2) / DIRECTIONS
             k = 2 * np.pi / wavelength * np.stack([np.cos(angle) / self.stretch, np.sin(angle)], axis=1)
             size, copies = self.half_width * wavelength, list[Any]([(0j, None)])
+            if self.local:
+                variance = partial(self._local_variance, survey, wavelength, variance)
+                memory = partial(self._local_memory, survey, memory)
             if self.advect and survey.flow is not None and wavelength < 1.4 * zero_crossings(survey.latitude)[1]:
                 copies = list(zip(survey.flow.drifts, survey.flow.shares, strict=True))
             for carried, share in copies:
                 waves = np.column_stack([k, k @ (np.array([carried.real, carried.imag]) + self.drift) * KM_PER_DAY])
-                factors = ([survey.relief, survey.tilt(wavelength)] if self.local else []) + ([share] if share else [])
-                prior, widths = partial(_scaled, factors, variance), (size * self.stretch, size)
+                prior, widths = partial(_shared, variance, share) if share else variance, (size * self.stretch, size)
                 layers.append(Layer("geostrophic", widths, timescale, prior, waves, self.taper, memory=memory))
         return layers

@@ -8,6 +8,7 @@ import numpy as np
 from ...earth.constants import DAY, KM_PER_DAY, coriolis
 from ...errors import one_of, positive
 from ..layer import Layer
+from ..prior import laws
 from ..prior.spectrum import WAVELENGTHS
 from .base import Component, given
 
@@ -52,7 +53,7 @@ class InternalTide(Component):
 
     def resolve(self, survey: "Survey") -> Self:
         in_band = np.interp(self._wave(survey.latitude)[1], 2 * np.pi / WAVELENGTHS, survey.bands)
-        return replace(self, variance=given(self.variance, in_band / 3))
+        return replace(self, variance=given(self.variance, laws.INTERNAL_TIDE_SHARE * in_band))
 
     def layers(self, survey: "Survey") -> list[Layer]:
         omega, k = self._wave(survey.latitude)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 from ...errors import positive
 from ..layer import Layer
+from ..prior import laws
 from .base import Component, given
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ FAST = 7.0  # days
 
 @dataclass(frozen=True, repr=False)
 class LargeScale(Component):
-    """Bumps of sea level, in geostrophic balance. The defaults hold a slow one, and one of 4 days.
+    """Bumps of sea level, in geostrophic balance. The defaults hold a slow one, and a fast one.
 
     Parameters
     ----------
@@ -24,8 +25,8 @@ class LargeScale(Component):
     timescale : float
         Their half-width in days.
     variance : float, optional
-        In m2. By default, what the wavelets leave of the heights' variance; or, for a `timescale` under a week,
-        a third of what changes between passes a few days apart.
+        In m2. By default, from what the wavelets leave of the heights' variance; or, for a `timescale` under a week,
+        from what changes between passes a few days apart.
     """
 
     scale: float = 1000.0
@@ -44,7 +45,9 @@ class LargeScale(Component):
     def resolve(self, survey: "Survey") -> Self:
         if self.variance is not None:
             return self
-        return replace(self, variance=survey.fast_variance / 3 if self.timescale < FAST else survey.large_variance)
+        if self.timescale < FAST:
+            return replace(self, variance=laws.FAST_SHARE * survey.fast_variance)
+        return replace(self, variance=laws.SLOW_SHARE * survey.large_variance)
 
     def layers(self, survey: "Survey") -> list[Layer]:
         return [Layer("geostrophic", self.scale, self.timescale, given(self.variance, 0))]

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from ...errors import positive
-from ...io.schema import Kind
-from ..prior.spectrum import SWATH_NOISE, USUAL_NOISE
+from ...prepare.superobs import ONE_HERTZ
+from ..prior import laws
 from .base import Nuisance, given
+from .regions import Regions, checked_regions, regional_factor
 
 if TYPE_CHECKING:
     from ...prepare.rows import Rows
@@ -23,17 +24,21 @@ class Noise(Nuisance):
     Parameters
     ----------
     height : float, or a mapping from platform to float, optional
-        The noise of one 1 Hz height, in m. By default, the plateau of each platform's spectrum.
+        The noise of one 1 Hz height, in m. By default, from the plateau of each platform's spectrum.
     velocity : float, optional
         The error of one velocity, in m/s. By default, from the differences between neighbouring measurements.
     mismatch : float, optional
-        What the elements cannot represent, in m; it is added to every height's noise and follows the local eddy
-        energy. By default it is estimated, unless `height` is given: then it is zero.
+        What the elements cannot represent, in m; it is added to every height's noise and follows what the tracks
+        show locally. By default it is estimated, unless `height` is given: then it is zero.
+    regions : rows of (longitude, latitude, variance), optional
+        The logarithms of factors on all these variances, within about 350 km of each place. ``quality="best"``
+        learns them.
     """
 
     height: float | Mapping[str, float] | None = None
     velocity: float | None = None
     mismatch: float | None = None
+    regions: Regions | None = None
 
     def __post_init__(self) -> None:
         positive(
@@ -44,34 +49,42 @@ class Noise(Nuisance):
         )
         positive("velocity", self.velocity, optional=True)
         positive("mismatch", self.mismatch, zero=True, optional=True)
+        object.__setattr__(self, "regions", checked_regions(self.regions, 3))
 
     def resolve(self, survey: "Survey") -> Self:
-        height, mismatch, rows = self.height, self.mismatch, survey.rows
-        if height is None or isinstance(height, Mapping):
-            fitted = survey.spectrum.noise if survey.spectrum else {}
-            codes = np.unique(rows.platform[rows.is_height]).tolist()
-            measured = {rows.names[code]: max(fitted.get(code, survey.white), 1e-8) ** 0.5 for code in codes}
-            for code in np.unique(rows.platform[rows.kind == Kind.SWATH]).tolist():
-                measured[rows.names[code]] = min(measured[rows.names[code]], SWATH_NOISE)
-            height = measured | dict(height or {}) or None
+        height, mismatch, velocity = self.height, self.mismatch, self.velocity
         if mismatch is None:
-            # Eddies do not keep to their elements' lifetimes; and real noise, like what is shorter than any
-            # band, is not white, so averaging removes less of it.
-            short = 0.0 if survey.has(Kind.SWATH) else 2 * survey.bands[9:].sum()
-            mismatch = (
-                0.0
-                if self.height is not None
-                else float(np.sqrt(short + 0.01 * survey.bands.sum() + 0.8 * survey.white))
-            )
-        velocity = None if rows.is_height.all() else given(self.velocity, _velocity_error(survey))
+            mismatch = _mismatch(survey) if height is None else 0.0
+        if height is None or isinstance(height, Mapping):
+            height = _height_errors(survey) | dict(height or {}) or None
+        if survey.rows.is_height.all():
+            velocity = None
+        elif velocity is None:
+            velocity = _velocity_error(survey)
         return replace(self, height=height, mismatch=mismatch, velocity=velocity)
 
-    def variances(self, rows: "Rows", level: np.ndarray) -> np.ndarray:
-        """The diagonal of R, where `level` is the local eddy variance over the tile's."""
+    def variances(self, rows: "Rows", count: np.ndarray, level: np.ndarray) -> np.ndarray:
+        """The diagonal of R, for means of `count` measurements where the mismatch is `level` times the tile's."""
         height = self.height if isinstance(self.height, Mapping) else dict.fromkeys(rows.names, self.height)
-        white = np.array([given(height.get(name), USUAL_NOISE) for name in rows.names])[rows.platform]
-        own = np.where(np.isnan(rows.error), np.where(rows.is_height, white, given(self.velocity, 0.1)), rows.error)
-        return own**2 + rows.is_height * given(self.mismatch, 0) ** 2 * level
+        by_platform = np.array([given(height.get(name), laws.USUAL_NOISE) for name in rows.names])
+        one = np.where(rows.is_height, by_platform[rows.platform], given(self.velocity, laws.DEFAULT_VELOCITY_ERROR))
+        mismatch = np.where(rows.is_height, given(self.mismatch, 0) ** 2 * level, 0)
+        regional = regional_factor(self.regions, 2, rows.lon, rows.lat)
+        stated = np.isfinite(rows.error)
+        return np.where(stated, rows.error**2, 0) + regional * (np.where(stated, 0, one**2) + mismatch) / count
+
+
+def _height_errors(survey: "Survey") -> dict[str, float]:
+    rows = survey.rows
+    errors = {}
+    for code in np.unique(rows.platform[rows.is_height]).tolist():
+        errors[rows.names[code]] = laws.NOISE_OVER_PLATEAU * survey.plateau(code)
+    return errors
+
+
+def _mismatch(survey: "Survey") -> float:
+    # It is shared by neighbouring points, so a thinned track has less of it to average out.
+    return float(np.sqrt(survey.mean_mismatch * min(ONE_HERTZ / survey.spacing, 1)))
 
 
 def _velocity_error(survey: "Survey") -> float:
@@ -81,7 +94,7 @@ def _velocity_error(survey: "Survey") -> float:
     index = np.flatnonzero(~survey.rows.is_height)[:50_000]
     rows, sites = survey.rows[index], survey.sites[index]
     if index.size < 30:
-        return 0.05
+        return laws.DEFAULT_VELOCITY_ERROR
     # An hour, or ten degrees of azimuth, count as much as 5 km.
     points = np.stack(
         [sites.x, sites.y, 120 * sites.days, 30 * np.cos(rows.azimuth), 30 * np.sin(rows.azimuth)], axis=1
@@ -89,4 +102,4 @@ def _velocity_error(survey: "Survey") -> float:
     sample = slice(None, None, 1 + index.size // 5000)
     nearest = KDTree(points).query(points[sample], 2)[1][:, 1]
     jitter = min(float(np.mean((rows.value[sample] - rows.value[nearest]) ** 2)) / 2, survey.velocity_variance / 3)
-    return float(np.sqrt(jitter + 0.1 * survey.velocity_variance))
+    return float(np.sqrt(jitter + laws.VELOCITY_MISMATCH * survey.velocity_variance))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from ...errors import positive
+from ..prior import laws
 from ..term import Block, Term
 from .base import Nuisance, given
 
@@ -21,7 +22,7 @@ class PassBias(Nuisance):
     Parameters
     ----------
     variance : float, optional
-        In m2. By default, a twentieth of what changes between passes a few days apart.
+        In m2. By default, from what changes between passes a few days apart.
     """
 
     variance: float | None = None
@@ -30,7 +31,7 @@ class PassBias(Nuisance):
         positive("variance", self.variance, zero=True, optional=True)
 
     def resolve(self, survey: "Survey") -> Self:
-        return replace(self, variance=survey.fast_variance / 20) if self.variance is None else self
+        return replace(self, variance=given(self.variance, laws.PASS_BIAS_SHARE * survey.fast_variance))
 
     def blocks(self, rows: "Rows", track: np.ndarray) -> list[Block]:
         # A point by itself is no pass: its bias would be only more noise.

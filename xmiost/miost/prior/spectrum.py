@@ -14,14 +14,14 @@ import numpy as np
 from ...earth.scales import zero_crossings
 from ...prepare.passes import Passes
 from .. import tapers
+from .laws import USUAL_NOISE
 
 HALF_WIDTH = 1.2  # of an element, in wavelengths
 WAVELENGTHS = 900 / np.sqrt(2) ** np.arange(11)  # km; the shortest ones stand for what the default basis leaves out
+NADIR_BANDS = 8  # those that tracks can map
 SIZES = (32, 64, 128, 256)  # points in a segment
 LEAST_SEGMENTS = 20
 FILTERED = 48.0  # km: of tracks without a noise plateau, shorter wavelengths say nothing
-USUAL_NOISE = 0.03  # m, at 1 Hz
-SWATH_NOISE = 0.01  # m, of a cell of about 10 km
 
 
 def default_shape(lat: float) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What a tile's observations say of its ocean. Components take their defaults from here."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,31 +13,14 @@ from ...earth.sphere import Plane
 from ...io.schema import Kind
 from ...prepare.passes import Passes
 from ...prepare.rows import Rows
+from ...prepare.superobs import ONE_HERTZ
 from ..sites import Sites
+from . import laws
+from .field import SmoothField
 from .lagged import Lagged, excess_variogram
-from .spectrum import SWATH_NOISE, USUAL_NOISE, WAVELENGTHS, Spectrum, default_shape, fit_spectrum
+from .spectrum import NADIR_BANDS, WAVELENGTHS, Spectrum, default_shape, fit_spectrum
 
-DEFAULT_HEIGHT, DEFAULT_SPEED = 0.1, 0.15  # m and m/s, where the data cannot tell
 REGION = 350.0  # km: the deviation of the Gaussian under which a local spectrum is taken
-
-
-@dataclass(frozen=True)
-class Relief:
-    """A smooth positive factor on a tile's plane."""
-
-    plane: Plane
-    origin: np.ndarray
-    cell: float
-    values: np.ndarray
-
-    def at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        from scipy.ndimage import map_coordinates
-
-        where = [(y - self.origin[0]) / self.cell - 0.5, (x - self.origin[1]) / self.cell - 0.5]
-        return map_coordinates(self.values, where, order=1, mode="nearest")
-
-    def __call__(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        return self.at(*self.plane.project(lon, lat))
 
 
 class Survey:
@@ -58,12 +41,12 @@ class Survey:
     @cached_property
     def height_variance(self) -> float:
         heights = self.rows.value[self.rows.is_height]
-        return max(float(heights.var()), 1e-8) if heights.size >= 30 else DEFAULT_HEIGHT**2
+        return max(float(heights.var()), 1e-8) if heights.size >= 30 else laws.DEFAULT_HEIGHT**2
 
     @cached_property
     def velocity_variance(self) -> float:
         speeds = self.rows.value[~self.rows.is_height]
-        return max(float(np.mean(speeds**2)), 1e-8) if speeds.size >= 30 else DEFAULT_SPEED**2
+        return max(float(np.mean(speeds**2)), 1e-8) if speeds.size >= 30 else laws.DEFAULT_SPEED**2
 
     @cached_property
     def spectrum(self) -> Spectrum | None:
@@ -83,8 +66,20 @@ class Survey:
             return self.spectrum.bands
         shape = default_shape(self.latitude)
         if self.rows.is_height.sum() >= 30 or self.rows.is_height.all():
-            return 0.7 * self.height_variance * shape
-        return (0.5 if self.has(Kind.TOTAL_CURRENT) else 0.8) * self.velocity_variance / self._speed(shape) ** 2 * shape
+            return laws.EDDY_SHARE_OF_HEIGHTS * self.height_variance * shape
+        total = self.has(Kind.TOTAL_CURRENT)
+        share = laws.EDDY_SHARE_OF_TOTAL_CURRENTS if total else laws.EDDY_SHARE_OF_GEOSTROPHIC_CURRENTS
+        return share * self.velocity_variance / self._speed(shape) ** 2 * shape
+
+    @cached_property
+    def balanced(self) -> np.ndarray:
+        """The part of `bands` that can be in geostrophic balance."""
+        return self.bands * laws.balanced_share(self.bands, WAVELENGTHS, np.array(self.latitude), laws.ROSSBY_LIMIT)
+
+    @cached_property
+    def spacing(self) -> float:
+        """The usual distance between the points of a track, in km."""
+        return float(np.median(self.passes.spacing[self._tracks])) if self._tracks.size else ONE_HERTZ
 
     def _speed(self, bands: np.ndarray) -> float:
         slope = np.sqrt(np.sum((bands * (2 * np.pi / WAVELENGTHS) ** 2)[:9]) / 2)
@@ -93,21 +88,30 @@ class Survey:
     @cached_property
     def eddy_speed(self) -> float:
         """The deviation of one component of the geostrophic current, in m/s."""
-        return self._speed(self.bands)
+        return self._speed(self.balanced)
 
     @cached_property
     def peak(self) -> float:
         """The wavelength, in km, at which the slopes of sea level are centred."""
-        weights = self.bands[:9] / WAVELENGTHS[:9]
+        weights = self.balanced[:9] / WAVELENGTHS[:9]
         return float(np.exp(np.average(np.log(WAVELENGTHS[:9]), weights=weights)))
 
     @cached_property
     def white(self) -> float:
         """The typical variance of the noise at 1 Hz."""
         white = (
-            np.mean(list(self.spectrum.noise.values())) if self.spectrum else min(USUAL_NOISE**2, self.height_variance)
+            np.mean(list(self.spectrum.noise.values()))
+            if self.spectrum
+            else min(laws.USUAL_NOISE**2, self.height_variance)
         )
-        return float(white if self.has(Kind.NADIR, Kind.LEAD) else min(white, SWATH_NOISE**2))
+        return float(white if self.has(Kind.NADIR, Kind.LEAD) else min(white, laws.SWATH_NOISE**2))
+
+    def plateau(self, platform: int) -> float:
+        """The deviation of one platform's white noise, in m."""
+        fitted = self.spectrum.noise if self.spectrum else {}
+        noise = max(fitted.get(platform, self.white), 1e-8) ** 0.5
+        is_swath = (self.rows.kind[self.rows.platform == platform] == Kind.SWATH).any()
+        return min(noise, laws.SWATH_NOISE) if is_swath else noise
 
     @cached_property
     def _tracks(self) -> np.ndarray:
@@ -123,12 +127,12 @@ class Survey:
         return self._band_passed(self.peak / 6, 2 * self.peak)
 
     @cached_property
-    def relief(self) -> Relief:
+    def energy(self) -> SmoothField:
         """The local variance of eddies over the tile's mean."""
         from scipy.ndimage import gaussian_filter
 
         if self.spectrum is None or not self._tracks.size:
-            return Relief(self.plane, np.zeros(2), 1.0, np.ones((1, 1)))
+            return SmoothField(self.plane, np.zeros(2), 1.0, np.ones((1, 1)))
         x, y, cell = self.sites.x[self._tracks], self.sites.y[self._tracks], 40.0
         origin = np.array([y.min(), x.min()]) - 10 * cell
         index = [((values - start) / cell).astype(int) for values, start in zip((y, x), origin, strict=True)]
@@ -141,13 +145,13 @@ class Survey:
             for weights in (None, self._eddies**2 / max(np.mean(self._eddies**2), 1e-20))
         )
         doubt = 0.05 * count.ravel()[flat].mean()  # where data are few, lean on the tile's mean
-        return Relief(self.plane, origin, cell, (energy + doubt) / (count + doubt))
+        return SmoothField(self.plane, origin, cell, (energy + doubt) / (count + doubt))
 
     @cached_property
-    def _tilts(self) -> Relief:
-        """How each band's local variance departs from `relief`: values on (band, y, x)."""
+    def _tilts(self) -> SmoothField:
+        """How each band's local variance departs from `energy`: values on (band, y, x)."""
         if self.spectrum is None or not self.has(Kind.NADIR):
-            return Relief(self.plane, np.zeros(2), 1.0, np.ones((WAVELENGTHS.size, 1, 1)))
+            return SmoothField(self.plane, np.zeros(2), 1.0, np.ones((WAVELENGTHS.size, 1, 1)))
         x, y = self.sites.x, self.sites.y
         ys, xs = (REGION * np.arange(np.floor(v.min() / REGION), np.ceil(v.max() / REGION) + 1) for v in (y, x))
 
@@ -155,12 +159,29 @@ class Survey:
             north, east = (np.exp(-0.5 * ((n[:, None] - v[points]) / REGION) ** 2) for n, v in ((ys, y), (xs, x)))
             return (north[:, None] * east).reshape(-1, points.size)
 
-        values = self.spectrum.local(nearness, self.relief.at(x, y)).T.reshape(-1, ys.size, xs.size)
-        return Relief(self.plane, np.array([ys[0], xs[0]]) - REGION / 2, REGION, values)
+        values = self.spectrum.local(nearness, self.energy.at(x, y)).T.reshape(-1, ys.size, xs.size)
+        return SmoothField(self.plane, np.array([ys[0], xs[0]]) - REGION / 2, REGION, values)
 
-    def tilt(self, wavelength: float) -> Relief:
+    def tilt(self, wavelength: float) -> SmoothField:
         """A band's local share of the variance, over its share in the whole tile."""
         return replace(self._tilts, values=self._tilts.values[np.argmin(np.abs(np.log(WAVELENGTHS / wavelength)))])
+
+    @cached_property
+    def mismatch(self) -> SmoothField:
+        """The variance, in m2 at 1 Hz, of what the elements cannot represent."""
+        energy = self.energy
+        rows, columns = np.indices(energy.values.shape) + 0.5
+        x, y = energy.origin[1] + energy.cell * columns, energy.origin[0] + energy.cell * rows
+        tilts = np.array([self.tilt(wavelength).at(x, y) for wavelength in WAVELENGTHS])
+        bands = self.bands[:, None, None] * energy.values * tilts
+        mapped = WAVELENGTHS.size if self.has(Kind.SWATH) else NADIR_BANDS
+        return replace(energy, values=laws.mismatch(bands, WAVELENGTHS, mapped, self.plane.inverse(x, y)[1]))
+
+    @cached_property
+    def mean_mismatch(self) -> float:
+        """Its geometric mean over the observations, which a few noisy bays do not sway."""
+        some = slice(None, None, 1 + len(self.sites) // 5000)
+        return float(np.exp(np.mean(np.log(self.mismatch.at(self.sites.x[some], self.sites.y[some])))))
 
     @cached_property
     def _cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
@@ -174,7 +195,7 @@ class Survey:
         guess, found = float(decorrelation_time(self.latitude)), None
         if self.spectrum is not None and self._tracks.size:
             days, x, y, cell = self._cells
-            found = Lagged.of(days, x, y, self._eddies / self.relief.at(x, y) ** 0.25, cell).motion(guess)
+            found = Lagged.of(days, x, y, self._eddies / self.energy.at(x, y) ** 0.25, cell).motion(guess)
         return (0.7 * guess, np.zeros(2)) if found is None else (found[0], found[1] / KM_PER_DAY)
 
     @cached_property
@@ -196,5 +217,5 @@ class Survey:
                 days, x, y, self.rows.value[self._tracks].astype(float), cell
             ) + self.bands.sum() * np.expm1(-change)
         if np.isnan(excess):
-            return min(0.02**2, 0.3 * self.large_variance)
+            return min(laws.DEFAULT_FAST_HEIGHT**2, 0.3 * self.large_variance)
         return float(np.clip(excess, 0.01 * self.large_variance, self.large_variance))

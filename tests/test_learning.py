@@ -1,0 +1,121 @@
+"""Learning the prior from withheld passes."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import rms, scattered, tile_problem
+
+import xmiost
+from xmiost import simulate
+from xmiost.miost.prior import factors, folds, gradient, validation
+
+
+def test_each_quality_improves_on_the_one_before():
+    box = xmiost.make_grid((-55, -45), (34, 42), ("2020-01-01", "2020-02-10"))
+    grid = xmiost.make_grid((-54, -46), (35, 41), ("2020-01-11", "2020-01-31"), step=0.4, freq="4D")
+    ocean = simulate.GaussianEddies(modes=600)  # far from the laws: strong, and smooth in time
+    observed = simulate.sample(ocean, simulate.tracks(["j3", "s3a", "s3b", "al"], box), noise=0.03)
+    solutions = [observed.miost.fit(grid, quality=quality) for quality in ("fast", "standard", "best")]
+    fast, standard, best = (rms(solution.to_grid(grid).sla - ocean.to_grid(grid).sla) for solution in solutions)
+    assert best < standard < 0.9 * fast
+    assert "rms_after" not in solutions[0].report and "not learned" in repr(solutions[0])
+    (report,) = solutions[1].report.itertuples()
+    assert report.rms_after < report.rms_before and report.geostrophy_timescale > 1.1
+    assert f"learned on {report.withheld_passes} withheld passes" in repr(solutions[1])
+    again = observed.miost.map(grid, components=solutions[2].components)
+    np.testing.assert_allclose(again.sla, solutions[2].to_grid(grid).sla, atol=1e-4)
+
+
+def test_the_gradient_equals_finite_differences(tracks, grid, monkeypatch):
+    monkeypatch.setattr(validation, "TOLERANCE", 2e-5)
+    monkeypatch.setattr(gradient, "TOLERANCE", 1e-3)
+    problem = tile_problem(tracks, grid, max_iterations=2000)
+    prior = problem.resolve()
+    parameters = factors.open_parameters(prior, [None] * len(prior))
+    prior, regional = factors.regional(prior, np.array([[-52.0, 36.0]]), parameters)
+    chosen = factors.allowed(factors.main(prior, 38), parameters) + regional
+    judge = validation.Validation(problem, prior, seed=0)
+    trial = judge.begin(prior, 2)
+    found = gradient.Gradient(judge, trial, chosen).by_cell(trial).sum(axis=0)
+    losses = [
+        [judge.loss(judge.reweigh(trial, factors.adjusted(prior, [factor], [step]))) for step in (0.1, -0.1)]
+        for factor in chosen
+    ]
+    expected = np.subtract(*np.transpose(losses)) / 0.2
+    assert np.abs(expected).max() > 1
+    np.testing.assert_allclose(found, expected, atol=0.03 * np.abs(expected).max())
+
+
+def test_learning_is_deterministic(tracks, grid, solution):
+    assert "rms_after" in solution.report
+    assert tracks.miost.fit(grid, seed=7).components == solution.components
+
+
+@pytest.mark.parametrize("quality", ["standard", "best"])
+def test_what_the_user_sets_is_not_learned(tracks, grid, quality):
+    own = [xmiost.Geostrophy(timescale=4, drift=(0, 0)), xmiost.LargeScale(variance=0.01), xmiost.PassBias()]
+    options = {"components": own, "noise": {"j3": 0.1}}
+    laws, learned = (tracks.miost.fit(grid, quality=each, **options).components for each in ("fast", quality))
+    for name in ("timescale", "memory", "drift", "stretch", "half_width", "sweeping"):
+        assert getattr(learned[0], name) == getattr(laws[0], name)
+    assert learned[1] == own[1] and learned[3].height["j3"] == 0.1 and learned[3].mismatch == 0
+    assert learned[0].variance != laws[0].variance
+
+
+def test_few_passes_fall_back_to_the_laws(tracks, grid):
+    few = tracks.sel(time=slice("2020-01-14", "2020-01-16"))
+    xr.testing.assert_equal(few.miost.map(grid), few.miost.map(grid, quality="fast"))
+    with pytest.raises(xmiost.InputError, match="quality must be one of 'fast'"):
+        few.miost.map(grid, quality="good")
+
+
+def test_memory_and_noise_follow_the_local_ocean(box, grid):
+    sampled = simulate.tracks(["j3", "s3a", "al"], box)
+    eddies = simulate.sample(simulate.GaussianEddies(modes=300), sampled).sla
+    noise = np.random.default_rng(0).normal(0, 0.01, eddies.size)
+    problem = tile_problem(sampled.assign(sla=eddies / (1 + np.exp(2 * (sampled.longitude + 50))) + noise), grid)
+    system = problem.system(problem.resolve())
+    west, east = system.rows.lon < -51.5, system.rows.lon > -48
+    assert np.median(system.variances[west]) > 2 * np.median(system.variances[east])
+    basis = system.bases[4][1]
+    lon, lat = basis.node_positions()
+    inside = (abs(lon + 50) < 4) & (abs(lat - 37.5) < 3)
+    assert basis.memory[inside & (lon > -49)].mean() > 2 * basis.memory[inside & (lon < -51)].mean()
+
+
+def radials(ocean):
+    hours = xmiost.make_grid((-52, -48), (36, 39), ("2020-01-13", "2020-01-17"), freq="2h")
+    angle = np.random.default_rng(1).uniform(0, 2 * np.pi, 3000)
+    sampled = scattered(hours, angle.size).assign(azimuth=("obs", np.degrees(angle)))
+    truth = ocean.to_grid(sampled)
+    return sampled.assign(radial_velocity=truth.u * np.cos(angle) + truth.v * np.sin(angle))
+
+
+@pytest.mark.parametrize("kind", ["drifters", "radials", "swath"])
+def test_other_observations_are_learned_from(kind, box, grid):
+    ratios = []
+    for seed in range(3):
+        ocean = simulate.RossbyWaves(modes=300, seed=seed)
+        if kind == "radials":
+            observed = radials(ocean)
+        elif kind == "drifters":
+            observed = simulate.sample(ocean, simulate.drifters(ocean, box, count=40), noise=0.005)
+        else:
+            longer = xmiost.make_grid((-53, -47), (35, 40), ("2019-12-20", "2020-02-10"))
+            observed = simulate.sample(ocean, simulate.swath(longer), noise=0.005)
+        name, exact = ("ugosa" if kind == "swath" else "u"), ocean.to_grid(grid)
+        fast, standard = (observed.miost.fit(grid, quality=quality) for quality in ("fast", "standard"))
+        assert standard.report.rms_after[0] < standard.report.rms_before[0]
+        ratios.append(rms(standard.to_grid(grid)[name] - exact[name]) / rms(fast.to_grid(grid)[name] - exact[name]))
+    assert np.mean(ratios) < 1.02
+
+
+def test_folds_are_even_and_span_the_period():
+    dealt = folds.deal(103, 4, seed=0)
+    assert all(sorted(run) == [0, 1, 2, 3] for run in dealt[:100].reshape(-1, 4).tolist())
+
+
+def test_a_mean_front_does_not_stop_the_solver_early(tracks, grid):
+    front = tracks.assign(sla=tracks.sla + 3 * (tracks.latitude - 37.5) / 10)
+    found, converged = (front.miost.map(grid, quality="fast", tolerance=each).sla for each in (3e-3, 1e-4))
+    assert rms(found - converged) < 0.003

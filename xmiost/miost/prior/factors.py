@@ -1,0 +1,190 @@
+"""What can be learned: factors on the components' parameters."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..components import SHIPPED, Component, Geostrophy, Noise, Poincare, TropicalInstability
+from . import laws
+
+Prior = tuple[Component, ...]
+
+# How far the laws are expected to be off in one tile, as deviations of a natural logarithm.
+SPREAD = 0.6
+VARIANCE_SPREAD = 0.4  # of the eddies, which the spectrum measures well
+NOISE_SPREADS = {"height": 0.25, "mismatch": 0.5, "velocity": 0.5}  # of standard deviations
+SHARE_SPREAD = 1.2  # of a component that is weak in most oceans and strong in some
+WAVES_SPREAD = 2.0  # of the equatorial waves, whose strength differs most from one sea and season to another
+DETAIL_SPREAD = 0.35  # of one band or platform beside the others
+REGIONAL_SPREAD = 0.4
+EXPONENT_SPREAD = 0.25  # of an exponent itself
+DRIFT_SPREAD = 0.002  # m/s, to which an eighth of the speed of Rossby waves is added from east to west
+PIVOT = 250.0  # km: the wavelength that a tilt leaves alone
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A way to change one component. An `amount` of 1 is a change of the size that is expected beforehand."""
+
+    name: str
+    owner: int  # the index of the component
+    powers: Mapping[str, Any]  # by parameter: the change of its logarithm; for each band or platform, or for all
+    additive: bool = False  # change the parameter itself, not its logarithm
+
+    def _changed(self, value: Any, power: Any, amount: float) -> Any:
+        if isinstance(value, Mapping):
+            powers = power if isinstance(power, Mapping) else dict.fromkeys(value, power)
+            return {key: self._changed(item, powers.get(key, 0), amount) for key, item in value.items()}
+        change = amount * np.asarray(power)
+        return (np.add(value, change) if self.additive else np.multiply(value, np.exp(change))).tolist()
+
+    def applied(self, component: Any, amount: float) -> Component:
+        values = {name: self._changed(getattr(component, name), power, amount) for name, power in self.powers.items()}
+        if "timescale" in values and isinstance(component, Geostrophy):
+            shortest = np.minimum(np.asarray(component.timescale), laws.SHORTEST_TIMESCALE)
+            values["timescale"] = np.maximum(values["timescale"], shortest).tolist()
+        return replace(component, **values)
+
+
+def adjusted(prior: Prior, factors: Sequence[Factor], amounts: Sequence[float] | np.ndarray) -> Prior:
+    components = list(prior)
+    for factor, amount in zip(factors, amounts, strict=True):
+        if amount:
+            components[factor.owner] = factor.applied(components[factor.owner], amount)
+    return tuple(components)
+
+
+def _octaves(eddies: Any) -> np.ndarray:
+    # Withheld passes say little of the shortest waves, so a tilt must not be carried on to them.
+    return np.minimum(np.log2(PIVOT / np.asarray(eddies.wavelengths)), 0.7)
+
+
+def main(prior: Prior, lat: float) -> Iterator[Factor]:
+    """The few factors of Q and R that matter in every ocean."""
+    for owner, component in enumerate(prior):
+        label = component.label
+        if isinstance(component, Geostrophy):
+            for name, spread in (("variance", VARIANCE_SPREAD), ("memory", SPREAD)):
+                yield Factor(f"{label} {name}", owner, {name: spread})
+                yield Factor(f"{label} {name} tilt", owner, {name: spread / 2 * _octaves(component)})
+            yield Factor(f"{label} sweeping", owner, {"sweeping": EXPONENT_SPREAD}, additive=True)
+            yield Factor(f"{label} rossby_limit", owner, {"rossby_limit": SPREAD})
+            eastward = np.array([DRIFT_SPREAD + laws.rossby_speed(lat) / 8, 0])
+            yield Factor(f"{label} drift east", owner, {"drift": eastward}, additive=True)
+        elif isinstance(component, Noise):
+            for name, spread in NOISE_SPREADS.items():
+                yield Factor(f"{label} {name}", owner, {name: spread})
+        elif isinstance(component, Poincare | TropicalInstability):
+            yield Factor(f"{label} variance", owner, {"variance": WAVES_SPREAD})
+        else:
+            yield Factor(f"{label} variance", owner, {"variance": SHARE_SPREAD})
+
+
+def details(prior: Prior) -> Iterator[Factor]:
+    """A factor for each band and each platform."""
+    for owner, component in enumerate(prior):
+        if isinstance(component, Geostrophy):
+            bands = np.asarray(component.wavelengths)
+            for wavelength in bands:
+                for name in ("variance", "memory"):
+                    powers = {name: np.where(bands == wavelength, DETAIL_SPREAD, 0)}
+                    yield Factor(f"{component.label} {name} at {wavelength:.0f} km", owner, powers)
+        elif isinstance(component, Noise) and isinstance(component.height, Mapping):
+            for platform in component.height:
+                yield Factor(f"noise of {platform}", owner, {"height": {platform: DETAIL_SPREAD}})
+
+
+def regional(prior: Prior, centres: np.ndarray, parameters: list[set[str]]) -> tuple[Prior, list[Factor]]:
+    """The prior with a table of regions that changes nothing yet, and a factor for each entry that is open.
+
+    `centres` holds a longitude and a latitude in each row.
+    """
+    components, result = list(prior), []
+    for owner, component in enumerate(prior):
+        if isinstance(component, Geostrophy) and component.local:
+            columns = ["variance", "memory"]
+        elif isinstance(component, Noise):
+            columns = ["mismatch"]
+        else:
+            continue
+        if component.regions is not None or not parameters[owner] & set(columns):
+            continue
+        table = np.hstack([centres, np.zeros((len(centres), len(columns)))])
+        components[owner] = replace(component, regions=table.tolist())
+        for row, (column, name) in product(range(len(centres)), enumerate(columns, 2)):
+            if name in parameters[owner]:
+                powers = np.zeros(table.shape)
+                powers[row, column] = REGIONAL_SPREAD
+                result.append(Factor(f"{component.label} {name} in region {row}", owner, {"regions": powers}, True))
+    return tuple(components), result
+
+
+def smoothness(prior: Prior, lifetime: float) -> Iterator[Factor]:
+    """An amount of 1 turns the eddies' time scales into those of an ocean of smooth waves."""
+    for owner, component in enumerate(prior):
+        if isinstance(component, Geostrophy):
+            timescales = laws.smooth_timescales(np.asarray(component.wavelengths), lifetime)
+            memories = laws.SMOOTH_MEMORY * timescales
+            powers = {
+                "timescale": np.log(timescales / component.timescale),
+                "memory": np.log(memories / np.maximum(np.asarray(component.memory), 1e-3)),
+            }
+            yield Factor(f"{component.label} smoothness", owner, powers)
+
+
+def shapes(prior: Prior) -> Iterator[Factor]:
+    """The other factors that change the elements themselves, and so G."""
+    for owner, component in enumerate(prior):
+        label = component.label
+        if isinstance(component, Geostrophy):
+            yield Factor(f"{label} timescale", owner, {"timescale": SPREAD / 2})
+            yield Factor(f"{label} timescale tilt", owner, {"timescale": SPREAD / 2 * _octaves(component)})
+            yield Factor(f"{label} stretch", owner, {"stretch": SPREAD / 5})
+            yield Factor(f"{label} half_width", owner, {"half_width": SPREAD / 4})
+        else:
+            for name in ("timescale", "scale"):
+                yield Factor(f"{label} {name}", owner, {name: SPREAD})
+
+
+def open_parameters(prior: Prior, asked: Sequence[Component | None]) -> list[set[str]]:
+    """For each component, what may be learned. `asked` holds the user's own component, or None for a default one."""
+    result = []
+    for component, own in zip(prior, asked, strict=True):
+        if own is None:
+            names = {name for name, value in vars(component).items() if value is not None}
+        else:
+            names = {
+                name for name, value in vars(own).items() if value is None and getattr(component, name) is not None
+            }
+        # A zero turns its part off, and no factor turns it on again. Users' own classes are left as they are.
+        names = {name for name in names if name == "drift" or np.any(getattr(component, name))}
+        result.append(names if isinstance(component, SHIPPED) else set())
+    return result
+
+
+def allowed(factors: Iterator[Factor], parameters: list[set[str]]) -> list[Factor]:
+    """The factors, cut down to the parameters that are open."""
+    result = []
+    for factor in factors:
+        powers = {name: power for name, power in factor.powers.items() if name in parameters[factor.owner]}
+        if next(iter(factor.powers)) in powers:
+            result.append(replace(factor, powers=powers))
+    return result
+
+
+def changes(before: Prior, after: Prior) -> dict[str, float]:
+    """Each parameter that changed, over what it was: the geometric mean over bands or platforms."""
+
+    def size(value: Any) -> float:
+        values = np.abs(list(value.values()) if isinstance(value, Mapping) else np.ravel(value))
+        return float(np.exp(np.mean(np.log(values[values > 0])))) if values.any() else np.nan
+
+    result = {}
+    for old, new in zip(before, after, strict=True):
+        for name, value in vars(old).items():
+            if name not in ("drift", "regions") and value != getattr(new, name):
+                result[f"{old.label}_{name}"] = size(getattr(new, name)) / size(value)
+    return result

@@ -1,0 +1,162 @@
+"""Learning a tile's prior from its own withheld passes.
+
+The factors minimise the withheld loss plus half the sum of their squared amounts, which holds them near the laws
+where the passes say little. The marginal likelihood was tried instead and scores worse: it rewards fitting the
+tracks, not what lies between them.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..problem import Problem
+from . import factors
+from .factors import Factor, Prior, adjusted
+from .gradient import Gradient
+from .validation import GROUPS, Trial, Validation
+
+FEWEST_PASSES = 16
+ENOUGH_PASSES = 100  # to be scored; with fewer in two folds, more folds are solved
+SEED = 0
+LONGEST_STEP = 1.0
+# Gains of the objective, whose own noise is about 1.
+WORTHWHILE = 0.3
+SMOOTH_GAIN = 1.5  # real oceans are seldom smooth
+LARGE_GAIN = 8.0
+STEPS = 1
+EXTRA_STEPS = 5  # taken only for large gains, which an ocean far from the laws offers
+THOROUGH_STEPS = 4
+REGION_SPACING = 550.0  # km
+
+
+class Learner:
+    """The best prior so far, and two ways to improve it."""
+
+    def __init__(self, validation: Validation, prior: Prior, fold_count: int, budget: float = np.inf) -> None:
+        self.validation, self.budget = validation, budget
+        self.best = validation.begin(prior, fold_count)
+        self.start, self.before = prior, validation.rms(self.best)
+        self.amounts: dict[str, float] = defaultdict(float)
+
+    @property
+    def spent(self) -> bool:
+        return self.validation.trials >= self.budget
+
+    def _objective(self, trial: Trial, amounts: Any) -> float:
+        return self.validation.loss(trial) + float(np.sum(np.square(amounts))) / 2
+
+    def walk(self, factor: Factor, step: float, most: int, least_gain: float = WORTHWHILE) -> bool:
+        """Step along a factor that changes the elements while that helps. Returns whether it did."""
+        moved = False
+        for _ in range(most):
+            if self.spent:
+                break
+            amount = self.amounts[factor.name]
+            trial = self.validation.lay(adjusted(self.best.prior, [factor], [step]))
+            if self._objective(trial, amount + step) > self._objective(self.best, amount) - least_gain:
+                break
+            self.best, self.amounts[factor.name], moved = trial, amount + step, True
+        return moved
+
+    def descend(self, chosen: Sequence[Factor], steps: int) -> None:
+        """Take quasi-Newton steps on factors of Q and R."""
+        if not chosen or self.spent:
+            return
+        gradient = Gradient(self.validation, self.best, chosen)
+        amounts = np.array([float(self.amounts[factor.name]) for factor in chosen])
+        shares = gradient.by_cell(self.best)
+        slope = shares.sum(axis=0) + amounts
+        # The covariance of a log likelihood's gradient is also its curvature (Berndt, Hall, Hall and Hausman).
+        centred = shares - shares.mean(axis=0)
+        curvature = centred.T @ centred + np.eye(len(chosen))
+        longest = LONGEST_STEP
+        for taken in range(steps + EXTRA_STEPS):
+            step = _bounded_step(curvature, slope, longest)
+            promised = -slope @ step / 2
+            if promised < WORTHWHILE or self.spent:
+                break
+            trial = self.validation.reweigh(self.best, adjusted(self.best.prior, chosen, step))
+            gain = self._objective(self.best, amounts) - self._objective(trial, amounts + step)
+            if gain > 0:
+                self.best, amounts = trial, amounts + step
+            if taken + 1 >= steps and max(gain, promised / 4) < LARGE_GAIN:
+                break
+            if gain < promised / 4:
+                longest /= 2
+            new_slope = gradient.by_cell(trial).sum(axis=0) + (amounts if gain > 0 else amounts + step)
+            curvature = _bfgs(curvature, step, new_slope - slope)
+            if gain > 0:
+                slope = new_slope
+        for factor, amount in zip(chosen, amounts.tolist(), strict=True):
+            self.amounts[factor.name] = amount
+
+    def report(self) -> dict[str, Any]:
+        return {
+            "withheld_passes": np.unique(self.validation.passes[self.validation.importance > 0]).size,
+            "trials": self.validation.trials,
+            "rms_before": self.before,
+            "rms_after": self.validation.rms(self.best),
+            "changes": factors.changes(self.start, self.best.prior),
+        }
+
+
+def _bounded_step(curvature: np.ndarray, slope: np.ndarray, longest: float) -> np.ndarray:
+    """The least of the quadratic model, with no amount changed by more than `longest`."""
+    from scipy.optimize import lsq_linear
+
+    root = np.linalg.cholesky(curvature)
+    return lsq_linear(root.T, -np.linalg.solve(root, slope), (-longest, longest), "bvls").x
+
+
+def _bfgs(curvature: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """The BFGS update, with Powell's damping to keep the curvature positive."""
+    expected = curvature @ step
+    if step @ change < 0.2 * step @ expected:
+        share = 0.8 * (step @ expected) / (step @ expected - step @ change)
+        change = share * change + (1 - share) * expected
+    return curvature + np.outer(change, change) / (step @ change) - np.outer(expected, expected) / (step @ expected)
+
+
+def _region_centres(validation: Validation) -> np.ndarray:
+    """The longitude and latitude of each point of a square lattice that is nearest to some scored row."""
+    sites = validation.means.sites[validation.central]
+    x, y = REGION_SPACING * np.unique(np.rint(np.array([sites.x, sites.y]) / REGION_SPACING), axis=1)
+    return np.round(np.transpose(validation.problem.tile.box.plane.inverse(x, y)), 3)
+
+
+def improve(learner: Learner, parameters: list[set[str]], thorough: bool) -> None:
+    """Learn the open `parameters`: the few that matter first, and then, if `thorough`, the many."""
+    prior, survey = learner.best.prior, learner.validation.problem.survey
+    for factor in factors.allowed(factors.smoothness(prior, survey.motion[0]), parameters):
+        learner.walk(factor, 1.0, most=1, least_gain=SMOOTH_GAIN)
+    main = factors.allowed(factors.main(prior, survey.latitude), parameters)
+    learner.descend(main, STEPS)
+    if thorough:
+        for factor in factors.allowed(factors.shapes(prior), parameters):
+            if not learner.walk(factor, 1.0, most=3):
+                learner.walk(factor, -1.0, most=3)
+        prior, regional = factors.regional(learner.best.prior, _region_centres(learner.validation), parameters)
+        learner.best = replace(learner.best, system=replace(learner.best.system, components=prior))
+        learner.descend(main + factors.allowed(factors.details(prior), parameters) + regional, THOROUGH_STEPS)
+
+
+def learn(problem: Problem, prior: Prior) -> tuple[Prior, dict[str, Any] | None]:
+    """The prior improved as far as the problem's quality asks, and a report; None if nothing was learned."""
+    options = problem.options
+    asked = [component if component in options.components else None for component in problem.chosen()]
+    parameters = factors.open_parameters(prior, asked)
+    if options.quality == "fast" or not any(parameters):
+        return prior, None
+    validation = Validation(problem, prior, SEED)
+    if validation.pass_count < FEWEST_PASSES:
+        return prior, None
+    thorough = options.quality == "best"
+    fold_count = (
+        GROUPS if thorough else int(np.clip(np.ceil(GROUPS * ENOUGH_PASSES / validation.pass_count), 2, GROUPS))
+    )
+    learner = Learner(validation, prior, fold_count)
+    improve(learner, parameters, thorough)
+    return learner.best.prior, learner.report()

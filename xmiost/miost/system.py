@@ -1,0 +1,91 @@
+"""The matrices of one tile's inverse problem: G, Q, R and y."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..prepare.rows import Rows
+from .basis import Basis
+from .components import Component, Geostrophy, Noise
+from .components.base import Nuisance
+from .layer import Layer
+from .operator import FusedOperator, Operator, SparseOperator
+from .sites import Sites
+from .term import Block
+
+POINTS_PER_WAVELENGTH = 4
+LONGEST_MEAN = 30.0  # km
+
+
+class Part(NamedTuple):
+    """A layer, and where it comes from."""
+
+    owner: int  # the index of its component
+    number: int  # its index among that component's layers
+    label: str
+    layer: Layer
+
+
+@dataclass(frozen=True)
+class Means:
+    """The rows that are solved for: each is the mean of a group of neighbouring 1 Hz observations."""
+
+    rows: Rows
+    sites: Sites
+    group: np.ndarray  # the row that each observation went into
+    first: np.ndarray  # the first observation of each row
+    count: np.ndarray
+    track: np.ndarray
+    suspect: np.ndarray
+    mismatch: np.ndarray  # the local variance of what the elements miss, over the tile's
+    left_out: np.ndarray | float = 0.0  # the variance of layers that a coarse system does without
+
+
+def mean_length(parts: list[Part]) -> float:
+    """The length of track, in km, that can be averaged without blurring any element."""
+    shortest = min((part.layer.wavelength for part in parts if part.layer.has_height), default=0)
+    return min(shortest / POINTS_PER_WAVELENGTH, LONGEST_MEAN)
+
+
+def noise_variances(components: tuple[Component, ...], means: Means) -> np.ndarray:
+    """The diagonal of R."""
+    noise = next(component for component in components if isinstance(component, Noise))
+    local = any(isinstance(component, Geostrophy) and component.local for component in components)
+    return means.left_out + noise.variances(means.rows, means.count, means.mismatch if local else np.ones(1))
+
+
+@dataclass(frozen=True)
+class System:
+    """The first blocks belong to `bases`, the rest to the instruments' errors."""
+
+    components: tuple[Component, ...]
+    parts: list[Part]
+    bases: list[tuple[str, Basis]]
+    blocks: list[Block]
+    owners: list[int]  # the component of each block
+    means: Means
+    variances: np.ndarray
+
+    @classmethod
+    def of(
+        cls, components: tuple[Component, ...], parts: list[Part], bases: list[Basis], blocks: list[Block], means: Means
+    ) -> "System":
+        """Add the instruments' errors to the blocks of the signal."""
+        blocks, owners = list(blocks), [part.owner for part in parts]
+        for owner, component in enumerate(components):
+            if isinstance(component, Nuisance):
+                errors = component.blocks(means.rows, means.track)
+                blocks += errors
+                owners += [owner] * len(errors)
+        labelled = [(part.label, basis) for part, basis in zip(parts, bases, strict=True)]
+        return cls(components, parts, labelled, blocks, owners, means, noise_variances(components, means))
+
+    @property
+    def rows(self) -> Rows:
+        return self.means.rows
+
+    def operator(self, engine: str) -> Operator:
+        if engine == "cupy" or (engine == "auto" and self.rows.device):
+            return SparseOperator(self.blocks, len(self.rows), device=True)
+        return (SparseOperator if engine == "sparse" else FusedOperator)(self.blocks, len(self.rows))
