@@ -108,9 +108,9 @@ class AwkwardInputs:
 
 
 def white_noise(values):
-    """The deviation of a track's white noise, from the median size of its fourth differences."""
-    differences = signal.convolve(values, np.array([1, -4, 6, -4, 1]) / np.sqrt(70), "valid")
-    return np.median(np.abs(differences)) / 0.6745
+    """The deviation of a 1 Hz track's white noise: the plateau of its spectrum, at under three points a wave."""
+    frequency, power = signal.welch(values, nperseg=32)
+    return np.sqrt(power[(frequency > 1 / 3) & (frequency < 1 / 2)].mean() / 2)
 
 
 class ErrorBars:

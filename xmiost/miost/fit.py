@@ -146,9 +146,9 @@ class Miost:
         if suspect is None and (rejected & ~problem.suspect).mean() > 0.001:
             return self.fit(rows, tile, rejected)  # they had a part in the estimate of the prior
         coefficients, residual = operator.unpack(outcome.eta), outcome.residual
-        scale = 1.0
+        calibrated = posterior.Calibration(1.0, 0.0)
         if options.members:
-            errors, worst, scale = posterior.sample_errors(problem, system, operator, trust)
+            errors, worst, calibrated = posterior.sample_errors(problem, system, operator, trust)
             coefficients, residual = (
                 [np.concatenate(pair) for pair in zip(coefficients, errors, strict=True)],
                 max(residual, worst),
@@ -166,7 +166,7 @@ class Miost:
             "iterations": outcome.iterations,
             "residual": outcome.residual,
             "converged": converged,
-            "error_calibration": scale,
+            "error_calibration": calibrated.scale,
             "observations_downweighted": len(low),
             "learning": learning,
             "components": plain(system.components),
@@ -186,7 +186,7 @@ class Miost:
             system.bases,
             kept,
             problem.offset,
-            posterior.unresolved(problem, system),
+            posterior.unresolved(problem, system, calibrated),
             problem.survey.energy,
             coverage,
             report,

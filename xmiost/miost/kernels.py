@@ -30,7 +30,7 @@ def waves_forward(
                 at + nodes[run, 3] * steps,
             )
             a = b = c = d = zero()
-            for t in range(4):
+            for t in range(time.shape[1]):
                 w = time[run, t]
                 a, b = fma(w, load(eta, n0 + t), a), fma(w, load(eta, n1 + t), b)
                 c, d = fma(w, load(eta, n2 + t), c), fma(w, load(eta, n3 + t), d)
@@ -61,7 +61,7 @@ def waves_adjoint(
                 at + nodes[run, 2] * steps,
                 at + nodes[run, 3] * steps,
             )
-            for t in range(4):
+            for t in range(time.shape[1]):
                 w = time[run, t]
                 store(eta, n0 + t, fma(w, a, load(eta, n0 + t)))
                 store(eta, n1 + t, fma(w, b, load(eta, n1 + t)))

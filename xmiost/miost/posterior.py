@@ -1,8 +1,12 @@
 """Samples of the solution's error: draw a truth and noise from the prior, observe, solve, subtract."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..prepare.passes import group_mean
+from .components import PassBias
+from .components.base import given
 from .operator import Operator
 from .prior.spectrum import WAVELENGTHS
 from .problem import Problem
@@ -13,6 +17,11 @@ BLOCK = 8  # right-hand sides that share a pass over the operator; more would no
 LOOSER = 2  # samples stop this much sooner than the solution, which moves their spread by a few percent
 FOLDS = 3
 STRETCH = 60.0  # km of withheld track averaged, so that its noise does not drown the map's error
+
+
+class Calibration(NamedTuple):
+    scale: float  # of the samples of the error
+    unexplained: float  # m2: what the withheld errors hold beyond those samples and the instruments' noise
 
 
 def _draw(
@@ -35,8 +44,8 @@ def _instrument_noise(problem: Problem, means: Means) -> np.ndarray:
 
 def calibration(
     problem: Problem, system: System, operator: Operator, trust: np.ndarray, random: np.random.Generator
-) -> float:
-    """The actual error over the one that the prior predicts, on sixths of the passes withheld in turn.
+) -> Calibration:
+    """The actual error against the one that the prior predicts, on sixths of the passes withheld in turn.
 
     The prior is made to map well, not to be believed: by itself it is off by up to a factor of two.
     """
@@ -47,7 +56,7 @@ def calibration(
     )
     scored = (fold < FOLDS) & problem.central()[system.means.first] & (trust > 0.5)
     if (passes := np.unique(system.means.track[scored]).size) < 5:
-        return 1.0
+        return Calibration(1.0, 0.0)
     weights, options = trust / system.variances, problem.options
     _, exact, noisy = _draw(system, operator, weights, random, FOLDS)
     observed, kept = np.tile(system.rows.value, (FOLDS, 1)), np.tile(fold != np.arange(FOLDS)[:, None], (2, 1))
@@ -61,32 +70,42 @@ def calibration(
     # Mean absolute values are matched, as mean squares would hang on the few largest errors.
     scales = np.geomspace(0.4, 3, 25)
     expected = np.maximum.accumulate([np.abs(scale * predicted + jitter).mean(axis=0) @ size for scale in scales])
-    return float(np.interp(np.abs(actual) @ size, expected, scales) ** (passes / (passes + 2)))
+    scale = float(np.interp(np.abs(actual) @ size, expected, scales) ** (passes / (passes + 2)))
+    # What is left at single rows is too short or too fast to map. So may be what was taken for a pass's bias.
+    simulated = scale * errors[1] + np.sqrt(white) * random.standard_normal((8, white.size))
+    left = np.pi / 2 * (np.abs(errors[0]).mean() ** 2 - np.abs(simulated).mean() ** 2)
+    left += scale**2 * sum(given(each.variance, 0) for each in system.components if isinstance(each, PassBias))
+    sites = system.means.sites[scored]
+    return Calibration(scale, max(float(left / problem.survey.energy.at(sites.x, sites.y).mean()), 0.0))
 
 
 def sample_errors(
     problem: Problem, system: System, operator: Operator, trust: np.ndarray
-) -> tuple[list[np.ndarray], float, float]:
+) -> tuple[list[np.ndarray], float, Calibration]:
     """The samples for each block, their worst residual on the solution's scale, and the calibration applied."""
     options, plane, weights = problem.options, problem.tile.box.plane, trust / system.variances
     random = np.random.default_rng(
         [options.seed, *(round(abs(v) * 1e3) for v in (plane.lon + 180, plane.lat + 90, problem.tile.period.last))]
     )
-    scale, parts, residual = calibration(problem, system, operator, trust, random), [], 0.0
+    calibrated, parts, residual = calibration(problem, system, operator, trust, random), [], 0.0
     for done in range(0, options.members, BLOCK):
         truth, _, values = _draw(system, operator, weights, random, min(BLOCK, options.members - done))
         outcome = solve(operator, values, weights, LOOSER * options.tolerance, options.max_iterations)
-        parts.append(
-            [scale * (drawn - found) for drawn, found in zip(truth, operator.unpack(outcome.eta), strict=True)]
-        )
+        pairs = zip(truth, operator.unpack(outcome.eta), strict=True)
+        parts.append([calibrated.scale * (drawn - found) for drawn, found in pairs])
         residual = max(residual, outcome.residual / LOOSER)
-    return [np.concatenate(samples) for samples in zip(*parts, strict=True)], residual, scale
+    return [np.concatenate(samples) for samples in zip(*parts, strict=True)], residual, calibrated
 
 
-def unresolved(problem: Problem, system: System) -> tuple[float, float]:
-    """The variances of height and of slope in the bands shorter than any element."""
-    shortest = min(
-        (2 * np.pi / basis.layer.wavenumber for _, basis in system.bases if basis.layer.has_height), default=0
-    )
-    missing = problem.survey.bands * (0.9 * shortest > WAVELENGTHS)
-    return float(missing.sum()), float(np.sum(missing * (2 * np.pi / WAVELENGTHS) ** 2) / 2)
+def unresolved(problem: Problem, system: System, calibrated: Calibration) -> tuple[float, float]:
+    """The variances of height and of slope that the elements cannot hold.
+
+    Both count the bands shorter than any element. The height's also counts what is not in balance, and is at least
+    what the withheld passes show.
+    """
+    survey = problem.survey
+    shortest = min((basis.layer.wavelength for _, basis in system.bases if basis.layer.has_height), default=0)
+    short = 0.9 * shortest > WAVELENGTHS
+    height = survey.bands.sum() - survey.balanced[~short].sum()
+    slope = np.sum((survey.balanced * (2 * np.pi / WAVELENGTHS) ** 2)[short]) / 2
+    return max(float(height), calibrated.unexplained), float(slope)
