@@ -11,6 +11,7 @@ from ..earth.sphere import Plane, wrap
 from ..errors import InputError
 from . import tapers
 from .coasts import Coast, Copies
+from .flow.layers import CarriedLayer, DynamicLayer
 from .layer import LANES, Layer
 from .sites import Sites
 from .term import Block, Term, aligned
@@ -56,7 +57,12 @@ class Basis:
         low, high = (np.array([pick(x), pick(y), pick(extent.days)]) for pick in (np.min, np.max))
         if layer.equatorial is not None:
             low[1], high[1] = np.clip([low[1], high[1]], -layer.equatorial * DEGREE, layer.equatorial * DEGREE)
-        anchor = np.array([0, 0, epoch]) + (number * GOLDEN % 1) * basis.steps * [1, layer.equatorial is None, 1]
+        shift = (number * GOLDEN % 1) * basis.steps
+        if layer.equatorial is not None:
+            shift[1] = 0
+        if isinstance(layer, CarriedLayer):  # layers with the same time nodes share their trajectories
+            shift[2] = 0
+        anchor = np.array([0, 0, epoch]) + shift
         # The margin lets every element that an observation touches die away inside the lattice.
         margin = np.array([layer.span, layer.span, 4]) * 3 // 2 - 2
         first, last = np.floor((low - anchor) / basis.steps) - margin, np.ceil((high - anchor) / basis.steps) + margin
@@ -69,7 +75,7 @@ class Basis:
             )
         basis = replace(basis, origin=anchor + first * basis.steps, counts=(last - first + 1).astype(int))
         basis = basis.with_prior(layer)
-        if coast is None or layer.equatorial is not None:
+        if coast is None or layer.equatorial is not None or isinstance(layer, DynamicLayer):
             return basis
         return replace(basis, copies=coast.split(basis.origin[:2], layer.spacing, basis.counts[:2], layer.span))
 
@@ -215,6 +221,10 @@ class Basis:
 
     def terms(self, sites: Sites) -> list[Term]:
         """The rows of G for these sites: one term for the heights, one or two for the velocities."""
+        return self.terms_through(sites, None)
+
+    def terms_through(self, sites: Sites, jacobian: tuple[np.ndarray, np.ndarray] | None) -> list[Term]:
+        """The same for sites that were moved here, by a map with these derivatives by x and by y."""
         x, y, inside = self.in_space(sites)
         ticks, during = self.in_time(sites.days)
         is_height, field = np.isnan(sites.azimuth), self.layer.field
@@ -227,11 +237,19 @@ class Basis:
             rows = np.flatnonzero(wanted & inside & during).astype(np.int32)
             if rows.size:
                 part = slice(None) if rows.size == len(sites) else rows
-                terms += self._terms(rows, sites[part], x[part], y[part], ticks[part], bool(velocity))
+                toward = self._slope_direction(sites[part]) if velocity else None
+                if toward is not None and jacobian is not None:
+                    toward = toward.real * jacobian[0][part] + toward.imag * jacobian[1][part]
+                terms += self._terms(rows, sites[part], x[part], y[part], ticks[part], toward)
         return terms
 
+    def _slope_direction(self, sites: Sites) -> np.ndarray:
+        """The vector, x + iy, along which the field's slope is the observed velocity: Eqs. 20, 23 and 25."""
+        toward = sites.east * np.exp(1j * sites.azimuth) * (-1 if self.layer.field == "divergent" else -1j)
+        return toward * slope_to_speed(sites.lat) if self.layer.field == "geostrophic" else toward
+
     def _terms(
-        self, rows: np.ndarray, sites: Sites, x: np.ndarray, y: np.ndarray, ticks: np.ndarray, velocity: bool
+        self, rows: np.ndarray, sites: Sites, x: np.ndarray, y: np.ndarray, ticks: np.ndarray, toward: np.ndarray | None
     ) -> list[Term]:
         keys = [x.astype(np.int32), y.astype(np.int32), ticks]
         keys += [] if self.copies is None else list(self.copies.at(x, y).view(np.uint32).T)
@@ -244,12 +262,9 @@ class Basis:
         if self.layer.field == "inertial":
             return [Term(rows, self.window(x, y), self._inertial(sites, ticks), *runs)]
         carrier = self.carrier(sites)
-        if not velocity:
+        if toward is None:
             return [Term(rows, self.window(x, y), carrier, *runs)]
-        # Eqs. 20, 23 and 25: a velocity is a derivative of the field, taken by the product rule.
-        toward = sites.east * np.exp(1j * sites.azimuth) * (-1 if self.layer.field == "divergent" else -1j)
-        if self.layer.field == "geostrophic":
-            toward *= slope_to_speed(sites.lat)
+        # The derivative of window times carrier, by the product rule.
         terms = [Term(rows, self.window(x, y, toward), carrier, *runs)]
         if carrier is not None:
             rate = np.stack([toward.real, toward.imag], axis=1).astype(np.float32) @ self.wavenumbers()

@@ -1,6 +1,7 @@
 """From coefficients to heights and currents: Ubelmann 2021, Eq. 16."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ..earth import geostrophy
 from ..earth.constants import DAY, coriolis
 from . import kernels
 from .basis import Basis, cos_sin
+from .flow.carried import CarriedBasis
+from .flow.trajectories import Trajectories
 from .operator import apply
 from .sites import Sites
 from .term import aligned
@@ -88,9 +91,42 @@ class Sampler:
     lat: np.ndarray
     days: np.ndarray
     paired: bool
+    _trajectories: dict[Any, Trajectories] = field(default_factory=dict)  # kept for all the samples of a solution
 
     def __call__(self, layers: Layers, currents: bool = True) -> np.ndarray:
         """Height, u and v (or height alone) of layers of one field, with the f-plane share of geostrophy only."""
+        carried = [(basis, eta) for basis, eta in layers if isinstance(basis, CarriedBasis)]
+        standing = [(basis, eta) for basis, eta in layers if not isinstance(basis, CarriedBasis)]
+        parts = [self._standing(standing, currents)] if standing else []
+        if carried:
+            parts.append(self._carried(carried)[: 3 if currents else 1])
+        return sum(parts[1:], parts[0])
+
+    def _carried(self, layers: list[tuple[CarriedBasis, np.ndarray]]) -> np.ndarray:
+        routes: dict[Any, list[tuple[CarriedBasis, np.ndarray]]] = {}
+        for basis, eta in layers:
+            routes.setdefault(basis.route, []).append((basis, np.ascontiguousarray(eta)))
+        new = [route for route in routes if route not in self._trajectories]
+        self._trajectories.update(zip(new, threads.each(lambda route: Trajectories.of(*route), new), strict=True))
+        x, y, east = layers[0][0].plane.locate(self.lon, self.lat)
+        turn = (1j * np.conj(east) * geostrophy.slope_to_speed(self.lat)).astype(np.complex64)
+        result = np.zeros((3, 1 if self.paired else self.days.size, x.size), np.float32)
+
+        def work(corner: tuple[int, int]) -> None:
+            time, places = corner[0], slice(corner[1], corner[1] + 4 * PLACES)
+            days = self.days[places] if self.paired else self.days[time : time + 1]
+            out = np.zeros((3, x[places].size), np.float32)
+            for route, alike in routes.items():
+                paths = alike[0][0].paths(self._trajectories[route], x[places], y[places], days)
+                for basis, eta in alike:
+                    basis.add_values(eta, paths, days, out)
+            current = turn[places] * (out[1] + 1j * out[2])
+            result[:, time, places] = out[0], current.real, current.imag
+
+        threads.each(work, [(t, p) for t in range(result.shape[1]) for p in range(0, x.size, 4 * PLACES)])
+        return result[:, 0] if self.paired else result
+
+    def _standing(self, layers: Layers, currents: bool) -> np.ndarray:
         basis = layers[0][0]
         field, currents = basis.layer.field, currents and basis.layer.field != "height"
         if self.paired:
@@ -132,6 +168,6 @@ class Sampler:
             return 0.0  # the smoothing leaves nothing of shorter waves, and the raster would alias them
 
         def height(lon: np.ndarray, lat: np.ndarray, days: np.ndarray) -> np.ndarray:
-            return Sampler(lon, lat, days, False)(long, currents=False)[0]
+            return Sampler(lon, lat, days, False, self._trajectories)(long, currents=False)[0]
 
         return geostrophy.beta_plane(height, self.lon, self.lat, self.days, self.paired)

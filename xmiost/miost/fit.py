@@ -19,11 +19,13 @@ from ..tiling.plan import Tile
 from . import posterior
 from .basis import Basis
 from .evaluate import Layers, Sampler
+from .first_solve import advected, asks, carried_system, flows_of
 from .options import Options
 from .prior.field import SmoothField
 from .prior.learn import learn
 from .problem import Problem, usable
 from .robust import reweighted
+from .solver import solve
 
 GEOSTROPHIC = ("sla", "ugosa", "vgosa")
 
@@ -131,9 +133,9 @@ class Miost:
 
     def fit(self, rows: Rows, tile: Tile, suspect: np.ndarray | None = None) -> Fit:
         options = self.options
-        problem = Problem(rows, tile, options, suspect)
+        problem = Problem(rows, tile, options, suspect, self.mean)
         components, learning = learn(problem, problem.resolve())
-        system = problem.system(components)
+        system = carried_system(problem, advected(components, True))
         if not any(block.terms for block in system.blocks[: len(system.bases)]):
             raise InputError(
                 f"none of the components ({', '.join(c.label for c in system.components)}) is seen by "
@@ -145,6 +147,10 @@ class Miost:
         rejected = trust[system.means.group] < 0.01
         if suspect is None and (rejected & ~problem.suspect).mean() > 0.001:
             return self.fit(rows, tile, rejected)  # they had a part in the estimate of the prior
+        if asks(components, "dynamics"):  # the model is too dear for robust rounds, so it takes the weights found
+            system = problem.system(components, flows_of(problem, system, operator, outcome.eta))
+            operator, weights = system.operator(options.engine), trust / system.variances
+            outcome = solve(operator, system.rows.value[None], weights, options.tolerance, options.max_iterations)
         coefficients, residual = operator.unpack(outcome.eta), outcome.residual
         calibrated = posterior.Calibration(1.0, 0.0)
         if options.members:

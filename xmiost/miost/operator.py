@@ -15,6 +15,8 @@ from .term import Block, Term, aligned, to_complex, to_lanes
 
 def apply(term: Term, steps: int, eta: np.ndarray, base: int, values: np.ndarray, transpose: bool = False) -> None:
     """Add G eta to `values`, or the transpose's product to `eta`. The block starts at 16 * `base` in `eta`."""
+    if term.side is not None:
+        eta, values = eta[term.side : term.side + 1], values[term.side : term.side + 1]
     runs = term.starts, term.nodes, term.step, term.time, steps, eta, base, values
     if term.carrier is None:
         (kernels.bumps_adjoint if transpose else kernels.bumps_forward)(term.rows, term.space, *runs)
@@ -56,6 +58,10 @@ class Operator:
         self.kept: list[tuple[np.ndarray, slice]] = []
         self.blocks: list[Block] = []
         for block in blocks:
+            if block.models:  # a model needs all its unknowns
+                self.kept.append((np.arange(len(block.deviation)), slice(0, block.deviation.shape[1])))
+                self.blocks.append(block)
+                continue
             touched = np.zeros(len(block.deviation), bool)
             for term in block.terms:
                 touched[term.nodes] = True
@@ -68,12 +74,13 @@ class Operator:
         self.blocks = self._prior_from(blocks)
         self.bases = np.append(0, np.cumsum([-(-block.deviation.size // 16) for block in self.blocks])).tolist()
         self.size = 16 * self.bases[-1]
+        self.modelled = [index for index, block in enumerate(blocks) if block.models]
 
     def _prior_from(self, blocks: list[Block]) -> list[Block]:
         result = []
         for own, block, (nodes, steps) in zip(self.blocks, blocks, self.kept, strict=True):
             link = None if block.link is None else np.ascontiguousarray(block.link[nodes, steps])
-            result.append(Block(block.deviation[nodes, steps], own.terms, link))
+            result.append(Block(block.deviation[nodes, steps], own.terms, link, own.models))
         return result
 
     def with_prior(self, blocks: list[Block]) -> Self:
@@ -108,16 +115,30 @@ class Operator:
                     found[:, :, step] = to_lanes(link[:, step + 1].conj() * to_complex(found[:, :, step + 1]))
                 for step in range(steps.stop, found.shape[2]):
                     found[:, :, step] = to_lanes(link[:, step] * to_complex(found[:, :, step - 1]))
-        return result
+        return [block.coefficients(unknowns) for block, unknowns in zip(self.blocks, result, strict=True)]
+
+    def _through_model(self, index: int, side: int, unknowns: np.ndarray, values: np.ndarray, transpose: bool) -> None:
+        """As `apply`, for one right-hand side of a block with a model. It runs on the host."""
+        block = self.blocks[index]
+        model = block.model(side)
+        state = np.zeros(model.rows * model.columns * model.days, np.float32) if transpose else model.forward(unknowns)
+        for term in block.terms:
+            apply(term, model.days, state.reshape(1, -1), 0, values[None], transpose)
+        if transpose:
+            unknowns += model.adjoint(state)
 
     def diagonal(self, weights: np.ndarray) -> np.ndarray:
         """The diagonal of G' R^-1 G, but for the product of a velocity's two terms."""
         result, values = aligned((1, self.size)), np.asarray(weights, np.float32)[None]
 
         def add(index: int) -> None:
+            if index in self.modelled:
+                self.part(result, index)[:] = self.blocks[index].model(0).seen(float(values.sum()))
+                return
+            sides = 1 + max((term.side or 0 for term in self.blocks[index].terms), default=0)
             for term in self.blocks[index].terms:
                 carrier = None if term.carrier is None else term.carrier**2
-                squared = replace(term, space=term.space**2, time=term.time**2, carrier=carrier)
+                squared = replace(term, space=term.space**2, time=term.time**2 / sides, carrier=carrier, side=None)
                 apply(squared, self.blocks[index].deviation.shape[1], result, self.bases[index], values, True)
 
         threads.each(add, range(len(self.blocks)))
@@ -190,7 +211,18 @@ class FusedOperator(Operator):
     def _span(self, index: int) -> slice:
         return slice(16 * self.bases[index], 16 * self.bases[index + 1])
 
+    def _models(self, eta: np.ndarray, values: np.ndarray, transpose: bool) -> None:
+        """A model costs more than all other blocks, so the threads share its right-hand sides."""
+
+        def work(side: int) -> None:
+            for index in self.modelled:
+                self._through_model(index, side, self.part(eta, index)[side], values[side], transpose)
+
+        threads.each(work, range(len(eta)) if self.modelled else ())
+
     def _apply(self, index: int, eta: np.ndarray, values: np.ndarray, transpose: bool) -> None:
+        if index in self.modelled:
+            return
         for term in self.blocks[index].terms:
             apply(term, self.blocks[index].deviation.shape[1], eta, self.bases[index], values, transpose)
 
@@ -205,11 +237,13 @@ class FusedOperator(Operator):
         first, *others = threads.each(work, self.teams)
         for other in others:
             first += other
+        self._models(eta, first, False)
         return first.astype(np.float32)
 
     def adjoint(self, values: np.ndarray) -> np.ndarray:
         eta, values = aligned((len(values), self.size)), np.ascontiguousarray(values, np.float32)
         threads.each(lambda index: self._apply(index, eta, values, True), range(len(self.blocks)))
+        self._models(eta, values, True)
         return eta
 
     def normal(self, p: np.ndarray, weights: np.ndarray, bands: Bands) -> tuple[np.ndarray, np.ndarray]:
@@ -217,13 +251,17 @@ class FusedOperator(Operator):
         if self._scratch.shape != p.shape:
             self._scratch = aligned(p.shape)
         q = self._scratch
+        for index in self.modelled:
+            q[:, self._span(index)] = 0
+        self._models(q, values, True)
 
         def work(team: list[int]) -> np.ndarray:
             curvature = np.zeros(len(p))
             for index in reversed(team):  # the last block of the forward product is still in cache
                 span = self._span(index)
-                q[:, span] = 0
-                self._apply(index, q, values, True)
+                if index not in self.modelled:
+                    q[:, span] = 0
+                    self._apply(index, q, values, True)
                 curvature += [
                     kernels.finish(q[side, span], p[side, span], bands.precision[span], bands.coupling[span])
                     for side in range(len(p))
@@ -262,12 +300,17 @@ class SparseOperator(Operator):
             self.xp = cupy
         self.factors: list[tuple[Any, ...]] = []
         for index, block in enumerate(self.blocks):
-            for term in block.terms:
+            for term in [] if block.models else block.terms:
                 weights = term.weights(block.deviation.shape, rows)
                 weights.sum_duplicates()  # cuSPARSE needs sorted columns
                 pair = [weights, weights.T.tocsr()]
                 self.factors.append(
-                    (index, *(map(self._to_device, pair) if device else pair), self.upload(term.carriers(rows)))
+                    (
+                        index,
+                        term.side,
+                        *(map(self._to_device, pair) if device else pair),
+                        self.upload(term.carriers(rows)),
+                    )
                 )
 
     def _to_device(self, matrix: Any) -> Any:
@@ -284,8 +327,12 @@ class SparseOperator(Operator):
 
     def forward(self, eta: Any) -> Any:
         values = self.xp.zeros((len(eta), self.rows), np.float32)
-        for index, weights, _, carrier in self.factors:
-            for side in range(len(eta)):
+        for index, side in product(self.modelled, range(len(eta))):
+            on_host = np.zeros(self.rows)
+            self._through_model(index, side, self.download(self.part(eta, index)[side]), on_host, False)
+            values[side] += self.upload(on_host)
+        for index, only, weights, _, carrier in self.factors:
+            for side in range(len(eta)) if only is None else [only]:
                 values[side] += ((weights @ self.part(eta, index)[side].reshape(-1, carrier.shape[1])) * carrier).sum(
                     axis=1
                 )
@@ -293,9 +340,13 @@ class SparseOperator(Operator):
 
     def adjoint(self, values: Any) -> Any:
         eta = self.xp.zeros((len(values), self.size), np.float32)
-        for index, _, transposed, carrier in self.factors:
+        for index, side in product(self.modelled, range(len(values))):
+            on_host = np.zeros(self.blocks[index].deviation.size, np.float32)
+            self._through_model(index, side, on_host, self.download(values[side]), True)
+            self.part(eta, index)[side] += self.upload(on_host)
+        for index, only, _, transposed, carrier in self.factors:
             part = self.part(eta, index)
-            for side in range(len(values)):
+            for side in range(len(values)) if only is None else [only]:
                 part[side] += (transposed @ (carrier * values[side][:, None])).reshape(-1)
         return eta
 

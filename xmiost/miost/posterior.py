@@ -91,6 +91,7 @@ def sample_errors(
     for done in range(0, options.members, BLOCK):
         truth, _, values = _draw(system, operator, weights, random, min(BLOCK, options.members - done))
         outcome = solve(operator, values, weights, LOOSER * options.tolerance, options.max_iterations)
+        truth = [block.coefficients(drawn) for block, drawn in zip(system.blocks, truth, strict=True)]
         pairs = zip(truth, operator.unpack(outcome.eta), strict=True)
         parts.append([calibrated.scale * (drawn - found) for drawn, found in pairs])
         residual = max(residual, outcome.residual / LOOSER)

@@ -1,6 +1,7 @@
 """One tile's inverse problem: the observations made ready, and the prior laid over them."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,24 +11,24 @@ from ..earth import land
 from ..earth.geostrophy import EQUATORIAL_BAND
 from ..errors import InputError
 from ..io.schema import Kind
+from ..mean import MeanSurface
 from ..prepare import outliers, superobs
 from ..prepare.passes import number
 from ..prepare.rows import Rows
 from ..tiling.plan import Tile
-from . import flow
+from . import laying
 from .basis import Basis
 from .coasts import Coast
-from .components import Component, Geostrophy, Noise, defaults
+from .components import Component, Noise, defaults
 from .components.base import Nuisance
-from .evaluate import Sampler
+from .flow.currents import Flow
 from .layer import Layer
 from .options import Options
 from .prior.survey import Survey
 from .sites import Sites
-from .solver import solve
-from .system import Means, Part, System, mean_length
-from .term import Block
+from .system import Means, Part, System, as_noise, mean_length
 
+COARSE_WAVELENGTH = 100.0  # km: what is shorter is hardly seen from another pass, and costs more than all the rest
 CENTRAL_HALO = 100.0  # km beyond a tile, within which its maps are judged
 
 
@@ -41,9 +42,16 @@ def usable(rows: Rows) -> Rows:
 
 
 class Problem:
-    def __init__(self, rows: Rows, tile: Tile, options: Options, suspect: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        rows: Rows,
+        tile: Tile,
+        options: Options,
+        suspect: np.ndarray | None = None,
+        mean: MeanSurface | None = None,
+    ) -> None:
         """`rows` are as `usable` returns them. `suspect` marks 1 Hz rows already known to be bad."""
-        self.tile, self.options, self.used = tile, options, len(rows)
+        self.tile, self.options, self.mean = tile, options, mean
         rows, self.passes = superobs.to_one_hertz(rows)
         self.suspect = outliers.suspects(rows.value, self.passes) if options.robust else np.zeros(len(rows), bool)
         self.suspect |= False if suspect is None else suspect
@@ -97,19 +105,6 @@ class Problem:
         inside &= ~self.suspect & (self.rows.days >= days.low - margin) & (self.rows.days <= days.high + margin)
         return inside if inside.sum() > 1000 else ~self.suspect
 
-    def _mean_flow(self, system: System) -> flow.Flow:
-        """The mean geostrophic current of a first solve, over the tile's period."""
-        options, plane, days = self.options, self.tile.box.plane, self.tile.period.days
-        operator, weights = system.operator(options.engine), ~self.suspect[system.means.first] / system.variances
-        eta = solve(operator, system.rows.value[None], weights, options.tolerance, options.max_iterations).eta
-        pairs = zip(system.bases, operator.unpack(eta), strict=False)
-        layers = [(basis, values[0]) for (_, basis), values in pairs if basis.layer.field == "geostrophic"]
-        ys, xs = (np.arange(v.min(), v.max() + flow.CELL, flow.CELL) for v in (self.extent.y, self.extent.x))
-        lon, lat = (values.ravel() for values in plane.inverse(xs[None, :], ys[:, None]))
-        _, u, v = Sampler(lon, lat, np.linspace(days.low, days.high, 16), False)(layers).mean(axis=1)
-        current = ((u + 1j * v) * plane.locate(lon, lat)[2]).reshape(ys.size, xs.size)
-        return flow.Flow.of(plane, np.array([ys[0], xs[0]]) - flow.CELL / 2, current)
-
     def means(self, length: float, swaths: bool = False) -> Means:
         """Tracks averaged over `length` km; and, if asked, `swaths` in cells of that size."""
         if (length, swaths) not in self._means:
@@ -139,23 +134,31 @@ class Problem:
             raise InputError("none of the components has any element here. Add one, such as xmiost.Geostrophy().")
         return parts
 
-    def system(self, components: tuple[Component, ...]) -> System:
-        if self.survey.flow is None and any(isinstance(c, Geostrophy) and c.advect for c in components):
-            self.survey.flow = self._mean_flow(self._system(components))
-        return self._system(components)
-
-    def _system(self, components: tuple[Component, ...]) -> System:
+    def system(self, components: tuple[Component, ...], flows: Sequence[Flow] = ()) -> System:
         parts = self.parts(components)
-        return self.lay(components, parts, self.means(mean_length(parts) if self.options.average else 0))
+        return self.lay(components, parts, self.means(mean_length(parts) if self.options.average else 0), flows)
 
-    def lay(self, components: tuple[Component, ...], parts: list[Part], means: Means) -> System:
-        def lay_one(index: int) -> tuple[Basis, Block]:
+    def coarse_system(
+        self, components: tuple[Component, ...], flows: Sequence[Flow] = (), means: Means | None = None
+    ) -> System:
+        """A cheaper system, which leaves the shortest eddies to the noise. `means` are an earlier such system's."""
+        parts = self.parts(components)
+        longest = max((part.layer.wavelength for part in parts if part.is_eddies), default=0)
+        shortest = min(COARSE_WAVELENGTH, longest / 4) if self.rows.is_height.any() else 0
+        short = [part for part in parts if part.is_eddies and part.carrier_wavelength < shortest]
+        kept = [part for part in parts if part not in short]
+        if means is None:
+            means = self.means(mean_length(kept), swaths=True)
+            means = replace(means, left_out=as_noise([part.layer for part in short], means, self.survey.spacing))
+        return self.lay(components, kept, means, flows)
+
+    def lay(self, components: tuple[Component, ...], parts: list[Part], means: Means, flows: Sequence[Flow]) -> System:
+        def lay_one(index: int) -> Basis:
             plane, epoch = self.tile.box.plane, self.tile.period.days.low
-            basis = Basis.lay(parts[index].layer, plane, self.extent, epoch, index, self.coast)
-            return basis, basis.block(basis.terms(means.sites))
+            return Basis.lay(parts[index].layer, plane, self.extent, epoch, index, self.coast)
 
-        laid = threads.each(lay_one, range(len(parts)))
-        return System.of(components, parts, [basis for basis, _ in laid], [block for _, block in laid], means)
+        bases = threads.each(lay_one, range(len(parts)))
+        return System.of(components, parts, bases, laying.blocks(bases, means.sites, flows), means, flows)
 
     def with_prior(self, system: System, components: tuple[Component, ...]) -> System:
         """A system with the same G, and the Q and R of `components`."""
@@ -165,4 +168,4 @@ class Problem:
             for part, (_, basis) in zip(system.parts, system.bases, strict=True)
         ]
         blocks = [basis.block(block.terms) for basis, block in zip(bases, system.blocks, strict=False)]
-        return System.of(components, system.parts, bases, blocks, system.means)
+        return System.of(components, system.parts, bases, blocks, system.means, system.flows)

@@ -13,6 +13,7 @@ from ..prepare.rows import from_columns
 from ..tiling.plan import Tiling, plan
 from .components import Component
 from .evaluate import Sampler
+from .first_solve import advected
 from .fit import fields_of
 from .operator import apply
 from .options import Options, as_components
@@ -55,7 +56,7 @@ def representer(
     if len(tiles) != 1:
         raise InputError("the grid of a representer must be under 7,800 km across.")
     problem = Problem(rows, tiles[0], Options(as_components(component), coasts=False))
-    system, layers = problem.system(problem.resolve()), []
+    system, layers = problem.system(advected(problem.resolve(), False)), []
     for (_, basis), block in zip(system.bases, system.blocks, strict=False):
         row = np.zeros(basis.shape, np.float32)
         for term in block.terms:

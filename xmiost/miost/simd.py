@@ -3,6 +3,7 @@
 LLVM lowers these to whatever the processor has: one AVX-512 register, two AVX2 or four NEON.
 """
 
+import math
 from typing import Any
 
 from llvmlite import ir
@@ -12,6 +13,8 @@ from numba.extending import models, register_model
 
 VECTOR = ir.VectorType(ir.FloatType(), 16)
 intrinsic: Any = extending.intrinsic  # the decorated functions lose their first argument
+# The Taylor series of cos(2 pi x), in powers of x squared.
+COSINE = [(-1) ** n * math.tau ** (2 * n) / math.factorial(2 * n) for n in range(9)]
 FAST = ("contract", "reassoc")
 
 
@@ -124,6 +127,22 @@ def conjugate_times(typing: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def add(typing: Any, a: Any, b: Any) -> Any:
     return vector(vector, vector), lambda context, builder, _, pair: builder.fadd(*pair, flags=FAST)
+
+
+@intrinsic
+def cos_turns(typing: Any, turns: Any) -> Any:
+    """cos(2 pi turns), to 2e-7."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rint = cgutils.get_or_insert_function(builder.module, ir.FunctionType(VECTOR, [VECTOR]), "llvm.rint.v16f32")
+        fraction = builder.fsub(arguments[0], builder.call(rint, arguments))
+        square, value = builder.fmul(fraction, fraction), ir.Constant(VECTOR, [COSINE[-1]] * 16)
+        for coefficient in COSINE[-2::-1]:
+            product = builder.fmul(value, square, flags=("contract",))
+            value = builder.fadd(product, ir.Constant(VECTOR, [coefficient] * 16), flags=("contract",))
+        return value
+
+    return vector(vector), generate
 
 
 @intrinsic

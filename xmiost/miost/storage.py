@@ -17,8 +17,14 @@ from ..tiling.plan import Box, Period, Span, Tile
 from .basis import Basis
 from .coasts import Copies
 from .fit import Fit
+from .flow.carried import CarriedBasis
+from .flow.currents import Flow
+from .flow.layers import CarriedLayer, DynamicLayer
 from .layer import Layer
+from .laying import following
 from .prior.field import SmoothField
+
+LAYERS: dict[str, type[Layer]] = {kind.__name__: kind for kind in (CarriedLayer, DynamicLayer)}
 
 
 def _text(value: Any) -> xr.Variable:
@@ -49,6 +55,22 @@ def _layer_group(label: str, basis: Basis, eta: np.ndarray) -> xr.Dataset:
     return group
 
 
+def _flow_variables(flow: Flow) -> dict[str, Any]:
+    dims = ("flow_t", "flow_y", "flow_x")
+    return {
+        "flow_u": (dims, flow.velocity.real, {"origin": flow.origin, "units": "km/day"}),
+        "flow_v": (dims, flow.velocity.imag, {"units": "km/day"}),
+        "flow_fade": (dims[1:], flow.fade),
+    }
+
+
+def _flow(node: Any) -> Flow | None:
+    if "flow_u" not in node:
+        return None
+    velocity = node["flow_u"].values + 1j * node["flow_v"].values
+    return Flow(node["flow_u"].attrs["origin"], velocity.astype(np.complex64), node["flow_fade"].values)
+
+
 def save(fits: list[tuple[Tile, Fit]], attrs: dict[str, Any], path: str | os.PathLike[str]) -> None:
     groups = {"/": xr.Dataset(attrs=attrs | stamp("solution"))}
     for number, (tile, fit) in enumerate(fits):
@@ -69,6 +91,8 @@ def save(fits: list[tuple[Tile, Fit]], attrs: dict[str, Any], path: str | os.Pat
             },
             attrs={"offset": fit.offset, "unresolved": list(fit.unresolved)},
         )
+        if flows := [basis.flow for _, basis in fit.bases if isinstance(basis, CarriedBasis)]:
+            groups[f"tile_{number}"] = groups[f"tile_{number}"].assign(_flow_variables(flows[0]))
         for index, ((label, basis), eta) in enumerate(zip(fit.bases, fit.coefficients, strict=True)):
             groups[f"tile_{number}/layer_{index}"] = _layer_group(label, basis, eta)
     for group in groups.values():
@@ -88,6 +112,7 @@ def _tile(entry: dict[str, Any]) -> Tile:
 def _fit(node: Any) -> tuple[Tile, Fit]:
     tile = _tile(_parse(node["tile"]))
     plane, bases, coefficients = tile.box.plane, [], []
+    flow = _flow(node)
     for group in (node[f"layer_{index}"] for index in range(len(node.children))):
         copies, attrs = None, group.attrs
         if "copy" in group:
@@ -97,14 +122,15 @@ def _fit(node: Any) -> tuple[Tile, Fit]:
                 group["copy"].attrs["size"],
                 group["copy"].attrs["low"],
             )
-        layer = Layer(**_bare(_parse(group["layer"])))
+        entry = _parse(group["layer"])
+        layer = LAYERS.get(entry["type"], Layer)(**_bare(entry))
         variance = group["variance"].values
         # In version 1, all the nodes of a layer have its one memory.
         memory = group["memory"].values if "memory" in group else np.full_like(variance, layer.memory)
         basis = Basis(layer, plane, attrs["origin"], attrs["counts"], float(attrs["epoch"]), variance, memory, copies)
         if group["coefficients"].shape[1:] != basis.shape:  # the kernels do not check bounds
             raise ValueError("its coefficients do not fit their lattice")
-        bases.append((str(attrs["component"]), basis))
+        bases.append((str(attrs["component"]), following(basis, flow)))
         coefficients.append(np.ascontiguousarray(group["coefficients"].values, np.float32))
     energy = SmoothField(
         plane, node["relief"].attrs["origin"], float(node["relief"].attrs["cell"]), node["relief"].values

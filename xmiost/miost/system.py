@@ -1,5 +1,6 @@
 """The matrices of one tile's inverse problem: G, Q, R and y."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +10,9 @@ from ..prepare.rows import Rows
 from .basis import Basis
 from .components import Component, Geostrophy, Noise
 from .components.base import Nuisance
+from .flow.currents import Flow
 from .layer import Layer
+from .laying import following
 from .operator import FusedOperator, Operator, SparseOperator
 from .sites import Sites
 from .term import Block
@@ -25,6 +28,14 @@ class Part(NamedTuple):
     number: int  # its index among that component's layers
     label: str
     layer: Layer
+
+    @property
+    def is_eddies(self) -> bool:
+        return self.layer.field == "geostrophic" and self.layer.waves is not None
+
+    @property
+    def carrier_wavelength(self) -> float:
+        return 2 * np.pi / (np.hypot(*np.asarray(self.layer.waves)[:, :2].T).max() + 1e-9)
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,15 @@ def mean_length(parts: list[Part]) -> float:
     return min(shortest / POINTS_PER_WAVELENGTH, LONGEST_MEAN)
 
 
+def as_noise(layers: list[Layer], means: Means, spacing: float) -> np.ndarray:
+    """The variance that these waves add to each height. Along a track, half a wavelength is one sample of them."""
+    total, rows = np.zeros(len(means.rows)), means.rows
+    for layer in layers:
+        variance = layer.variance(rows.lon, rows.lat) if callable(layer.variance) else layer.variance
+        total += variance * layer.wavelength / (2 * spacing * means.count)
+    return np.where(rows.is_height, total, 0)
+
+
 def noise_variances(components: tuple[Component, ...], means: Means) -> np.ndarray:
     """The diagonal of R."""
     noise = next(component for component in components if isinstance(component, Noise))
@@ -66,10 +86,17 @@ class System:
     owners: list[int]  # the component of each block
     means: Means
     variances: np.ndarray
+    flows: Sequence[Flow]  # none; one for all right-hand sides; or one for each
 
     @classmethod
     def of(
-        cls, components: tuple[Component, ...], parts: list[Part], bases: list[Basis], blocks: list[Block], means: Means
+        cls,
+        components: tuple[Component, ...],
+        parts: list[Part],
+        bases: list[Basis],
+        blocks: list[Block],
+        means: Means,
+        flows: Sequence[Flow],
     ) -> "System":
         """Add the instruments' errors to the blocks of the signal."""
         blocks, owners = list(blocks), [part.owner for part in parts]
@@ -78,12 +105,20 @@ class System:
                 errors = component.blocks(means.rows, means.track)
                 blocks += errors
                 owners += [owner] * len(errors)
-        labelled = [(part.label, basis) for part, basis in zip(parts, bases, strict=True)]
-        return cls(components, parts, labelled, blocks, owners, means, noise_variances(components, means))
+        labelled = [
+            (part.label, following(basis, flows[0] if flows else None))
+            for part, basis in zip(parts, bases, strict=True)
+        ]
+        return cls(components, parts, labelled, blocks, owners, means, noise_variances(components, means), flows)
 
     @property
     def rows(self) -> Rows:
         return self.means.rows
+
+    def bases_of(self, side: int) -> list[Basis]:
+        """The bases, following the flow of one right-hand side."""
+        flow = self.flows[side % len(self.flows)] if self.flows else None
+        return [following(basis, flow) for _, basis in self.bases]
 
     def operator(self, engine: str) -> Operator:
         if engine == "cupy" or (engine == "auto" and self.rows.device):

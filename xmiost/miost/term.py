@@ -1,9 +1,12 @@
 """One factor pair (W, C) of the operator: (G eta)[row] = sum over nodes of W times sum over lanes of C times eta."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+
+from .. import threads
 
 
 def aligned(shape: tuple[int, ...]) -> np.ndarray:
@@ -32,11 +35,12 @@ class Term:
     starts: np.ndarray  # (runs + 1,): the first entry of each run
     nodes: np.ndarray  # (runs, corners)
     step: np.ndarray  # (runs,): the first time node
-    time: np.ndarray  # (runs, 4): the window in time; (runs, 1) for what has no time
+    time: np.ndarray  # (runs, 4): the window in time; (runs, 1) for a single time node
+    side: int | None = None  # the one right-hand side that it serves, where each fold has its own flow
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for array in vars(self).values() if array is not None)
+        return sum(array.nbytes for array in vars(self).values() if isinstance(array, np.ndarray))
 
     def weights(self, shape: tuple[int, ...], rows: int) -> Any:
         """W in full, as a SciPy CSR array with a line for every observation."""
@@ -62,6 +66,20 @@ class Term:
         return full
 
 
+class Model(Protocol):
+    """A linear map from unknowns of unit variance to coefficients on (node, time)."""
+
+    days: int
+    rows: int
+    columns: int
+
+    def forward(self, unknowns: np.ndarray) -> np.ndarray: ...
+
+    def adjoint(self, coefficients: np.ndarray) -> np.ndarray: ...
+
+    def seen(self, weight: float) -> np.ndarray: ...
+
+
 @dataclass(frozen=True)
 class Block:
     """A set of unknowns: their prior deviations, on (node, time[, lane]), and the terms that observe them."""
@@ -71,6 +89,17 @@ class Block:
     # Complex, on (node, time, wave): what a wave is expected to be, over what it was at the time before.
     # Its modulus, the persistence, is one number for each node.
     link: np.ndarray | None = None
+    # Where the unknowns drive a model, whose result the terms observe: one for all right-hand sides, or one for each.
+    models: Sequence[Model] = ()
+
+    def model(self, side: int) -> Model:
+        return self.models[side % len(self.models)]
+
+    def coefficients(self, unknowns: np.ndarray) -> np.ndarray:
+        """The elements' coefficients, for unknowns with a leading axis of right-hand sides."""
+        if not self.models:
+            return unknowns
+        return np.array(threads.each(lambda n: self.model(n).forward(unknowns[n].ravel()), range(len(unknowns))))
 
     def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
         """Samples of the prior."""

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ...earth.constants import KM_PER_DAY
-from ...earth.scales import zero_crossings
 from ...errors import InputError, numbers, one_of, positive
 from ...io.schema import Kind
+from ..flow.layers import CarriedLayer, DynamicLayer
 from ..layer import Layer
 from ..prior import laws
 from ..prior.spectrum import HALF_WIDTH, NADIR_BANDS, WAVELENGTHS
@@ -35,10 +35,6 @@ def _widths(wavelengths: np.ndarray) -> np.ndarray:
         return np.array([3.0])
     order = np.argsort(wavelengths)
     return np.gradient(np.log(wavelengths[order]))[np.argsort(order)] / np.log(np.sqrt(2))
-
-
-def _shared(variance: float, factor: Any, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    return (variance(lon, lat) if callable(variance) else variance) * factor(lon, lat)
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,9 +62,14 @@ class Geostrophy(Component):
         The elements' half-width in space, in wavelengths.
     stretch : float
         Lengthens the elements zonally.
-    advect : bool
-        Let the short waves drift with the period's mean flow, which a first solve finds. It helps most in
-        strong, lasting eddies, and takes about four times as long.
+    advect : bool or "dynamics", optional
+        True lets the currents of a first solve carry a share of the waves under 400 km. "dynamics" also gives most
+        of those under 500 km to a quasi-geostrophic model of the same currents, which takes several times as long.
+        By default, withheld passes tell which pays; ``quality="standard"`` does not try the model.
+    carried : float, optional
+        With `advect`, the share of those waves' variance that is carried.
+    radius : float, optional
+        With `advect`, the radius of deformation in km. Waves much longer than 2 pi times it hardly follow the flow.
     sweeping : float, optional
         With `local`, memory falls as this power of the local eddy energy. It is 0 if `memory` or `timescale` is given.
     rossby_limit : float, optional
@@ -88,7 +89,9 @@ class Geostrophy(Component):
     taper: str = "smooth"
     half_width: float = HALF_WIDTH
     stretch: float = 1.0
-    advect: bool = False
+    advect: bool | str | None = None
+    carried: float | None = None
+    radius: float | None = None
     sweeping: float | None = None
     rossby_limit: float | None = None
     regions: Regions | None = None
@@ -103,7 +106,11 @@ class Geostrophy(Component):
         if self.sweeping is not None:
             numbers("sweeping", self.sweeping, 1)
         one_of("taper", self.taper, ("smooth", "cosine"))
-        one_of("advect", self.advect, (True, False))
+        one_of("advect", self.advect, (None, True, False, "dynamics"))
+        positive("radius", self.radius, optional=True)
+        positive("carried", self.carried, optional=True)
+        if self.carried is not None and self.carried >= 1:
+            raise InputError(f"carried is a share of the variance, and must be under 1, not {self.carried!r}")
         one_of("local", self.local, (True, False))
         if self.drift is not None:
             numbers("drift", self.drift, 2)
@@ -139,6 +146,9 @@ class Geostrophy(Component):
             timescale=np.broadcast_to(timescale, bands.shape).tolist(),
             memory=np.broadcast_to(memory, bands.shape).tolist(),
             drift=(east, north),
+            advect=self.advect or False,
+            carried=given(self.carried, laws.CARRIED_SHARE),
+            radius=given(self.radius, laws.RADIUS),
             sweeping=given(self.sweeping, laws.SWEEPING if estimated_memory else 0),
             rossby_limit=given(self.rossby_limit, laws.ROSSBY_LIMIT if self.variance is None else 0),
         )
@@ -155,20 +165,57 @@ class Geostrophy(Component):
     def _local_memory(self, survey: "Survey", memory: float, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         return memory * survey.energy(lon, lat) ** -given(self.sweeping, 0) * regional_factor(self.regions, 3, lon, lat)
 
+    def _prior(self, survey: "Survey", wavelength: float, variance: float) -> Any:
+        return partial(self._local_variance, survey, wavelength, variance) if self.local else variance
+
+    def _waves(self, wavelength: float, turn: float) -> np.ndarray:
+        """The carriers of a band, their directions turned by a fraction of the angle between them."""
+        angle = np.pi * (np.arange(DIRECTIONS) + turn) / DIRECTIONS
+        k = 2 * np.pi / wavelength * np.stack([np.cos(angle) / self.stretch, np.sin(angle)], axis=1)
+        return np.column_stack([k, k @ np.asarray(self.drift) * KM_PER_DAY])
+
     def layers(self, survey: "Survey") -> list[Layer]:
-        layers = []
-        bands = np.transpose([self.wavelengths, self.variance, self.timescale, self.memory])
-        for number, (wavelength, variance, timescale, memory) in enumerate(bands.tolist()):
-            angle = np.pi * (np.arange(DIRECTIONS) + 0.25 + number % 2 / 2) / DIRECTIONS
-            k = 2 * np.pi / wavelength * np.stack([np.cos(angle) / self.stretch, np.sin(angle)], axis=1)
-            size, copies = self.half_width * wavelength, list[Any]([(0j, None)])
-            if self.local:
-                variance = partial(self._local_variance, survey, wavelength, variance)
-                memory = partial(self._local_memory, survey, memory)
-            if self.advect and survey.flow is not None and wavelength < 1.4 * zero_crossings(survey.latitude)[1]:
-                copies = list(zip(survey.flow.drifts, survey.flow.shares, strict=True))
-            for carried, share in copies:
-                waves = np.column_stack([k, k @ (np.array([carried.real, carried.imag]) + self.drift) * KM_PER_DAY])
-                prior, widths = partial(_shared, variance, share) if share else variance, (size * self.stretch, size)
-                layers.append(Layer("geostrophic", widths, timescale, prior, waves, self.taper, memory=memory))
+        wavelengths, variances, timescales, memories = np.array(
+            [self.wavelengths, self.variance, self.timescale, self.memory]
+        )
+        layers: list[Layer] = []
+        if self.advect == "dynamics" and (modelled := laws.is_modelled(wavelengths)).any():
+            layers.append(self._dynamic_layer(survey, wavelengths[modelled], laws.DYNAMIC_SHARE * variances[modelled]))
+            variances = np.where(modelled, 1 - laws.DYNAMIC_SHARE, 1) * variances
+        follows = laws.is_carried(wavelengths) & bool(self.advect)
+        share = np.where(follows, given(self.carried, 0), 0)
+        for band, wavelength in enumerate(wavelengths.tolist()):
+            widths = (self.half_width * wavelength * self.stretch, self.half_width * wavelength)
+            memory = partial(self._local_memory, survey, memories[band]) if self.local else memories[band]
+            standing = self._prior(survey, wavelength, (1 - share[band]) * variances[band])
+            waves = self._waves(wavelength, 0.25 + band % 2 / 2)
+            layers.append(Layer("geostrophic", widths, timescales[band], standing, waves, self.taper, memory=memory))
+            if follows[band]:
+                route = laws.route(wavelength, given(self.radius, 0))
+                alike = [laws.route(other, given(self.radius, 0)) == route for other in wavelengths]
+                layers.append(
+                    CarriedLayer(
+                        "geostrophic",
+                        widths,
+                        laws.carried_timescale(timescales[alike & follows].mean()),
+                        self._prior(survey, wavelength, share[band] * variances[band]),
+                        self._waves(wavelength, 0.75 - band % 2 / 2),
+                        self.taper,
+                        speed=route.speed,
+                        smoothing=route.smoothing,
+                    )
+                )
         return layers
+
+    def _dynamic_layer(self, survey: "Survey", wavelengths: np.ndarray, variances: np.ndarray) -> Layer:
+        total = max(variances.sum(), 1e-20)
+        return DynamicLayer(
+            "geostrophic",
+            2 * laws.DYNAMIC_CELL,
+            2 * laws.DYNAMIC_INTERVAL,
+            self._prior(survey, float(wavelengths[np.argmax(variances / wavelengths)]), total),
+            wavelengths=tuple(wavelengths.tolist()),
+            shares=tuple(np.maximum(variances / total, 1e-9).tolist()),
+            radius=given(self.radius, 0),
+            drift=tuple(np.asarray(self.drift).tolist()),
+        )

@@ -14,14 +14,18 @@ Prior = tuple[Component, ...]
 
 # How far the laws are expected to be off in one tile, as deviations of a natural logarithm.
 SPREAD = 0.6
-VARIANCE_SPREAD = 0.4  # of the eddies, which the spectrum measures well
-NOISE_SPREADS = {"height": 0.25, "mismatch": 0.5, "velocity": 0.5}  # of standard deviations
+VARIANCE_SPREAD = 0.25  # of the eddies, which the spectrum measures well
+# Of standard deviations. A withheld pass lies further from the others than a map's usual point, which favours too
+# much noise; so that of heights, which the spectrum measures, is held tightly.
+NOISE_SPREADS = {"height": 0.12, "mismatch": 0.2, "velocity": 0.5}
 SHARE_SPREAD = 1.2  # of a component that is weak in most oceans and strong in some
 WAVES_SPREAD = 2.0  # of the equatorial waves, whose strength differs most from one sea and season to another
-DETAIL_SPREAD = 0.35  # of one band or platform beside the others
-REGIONAL_SPREAD = 0.4
+DETAIL_SPREAD = 0.25  # of one band or platform beside the others
+REGIONAL_SPREAD = 0.3
 EXPONENT_SPREAD = 0.25  # of an exponent itself
 DRIFT_SPREAD = 0.002  # m/s, to which an eighth of the speed of Rossby waves is added from east to west
+CARRIED_SPREAD = 0.35
+MOST_CARRIED = 0.9
 PIVOT = 250.0  # km: the wavelength that a tilt leaves alone
 
 
@@ -46,6 +50,8 @@ class Factor:
         if "timescale" in values and isinstance(component, Geostrophy):
             shortest = np.minimum(np.asarray(component.timescale), laws.SHORTEST_TIMESCALE)
             values["timescale"] = np.maximum(values["timescale"], shortest).tolist()
+        if "carried" in values:
+            values["carried"] = min(values["carried"], max(MOST_CARRIED, component.carried))
         return replace(component, **values)
 
 
@@ -55,6 +61,16 @@ def adjusted(prior: Prior, factors: Sequence[Factor], amounts: Sequence[float] |
         if amount:
             components[factor.owner] = factor.applied(components[factor.owner], amount)
     return tuple(components)
+
+
+def with_advect(prior: Prior, choices: Mapping[int, Any]) -> Prior:
+    """The prior with another `advect` for the components at some indices."""
+    return tuple(
+        replace(component, advect=choices[owner])
+        if isinstance(component, Geostrophy) and owner in choices
+        else component
+        for owner, component in enumerate(prior)
+    )
 
 
 def _octaves(eddies: Any) -> np.ndarray:
@@ -72,6 +88,8 @@ def main(prior: Prior, lat: float) -> Iterator[Factor]:
                 yield Factor(f"{label} {name} tilt", owner, {name: spread / 2 * _octaves(component)})
             yield Factor(f"{label} sweeping", owner, {"sweeping": EXPONENT_SPREAD}, additive=True)
             yield Factor(f"{label} rossby_limit", owner, {"rossby_limit": SPREAD})
+            if component.advect:
+                yield Factor(f"{label} carried", owner, {"carried": CARRIED_SPREAD})
             eastward = np.array([DRIFT_SPREAD + laws.rossby_speed(lat) / 8, 0])
             yield Factor(f"{label} drift east", owner, {"drift": eastward}, additive=True)
         elif isinstance(component, Noise):
@@ -141,9 +159,7 @@ def shapes(prior: Prior) -> Iterator[Factor]:
         label = component.label
         if isinstance(component, Geostrophy):
             yield Factor(f"{label} timescale", owner, {"timescale": SPREAD / 2})
-            yield Factor(f"{label} timescale tilt", owner, {"timescale": SPREAD / 2 * _octaves(component)})
             yield Factor(f"{label} stretch", owner, {"stretch": SPREAD / 5})
-            yield Factor(f"{label} half_width", owner, {"half_width": SPREAD / 4})
         else:
             for name in ("timescale", "scale"):
                 yield Factor(f"{label} {name}", owner, {name: SPREAD})
@@ -160,7 +176,7 @@ def open_parameters(prior: Prior, asked: Sequence[Component | None]) -> list[set
                 name for name, value in vars(own).items() if value is None and getattr(component, name) is not None
             }
         # A zero turns its part off, and no factor turns it on again. Users' own classes are left as they are.
-        names = {name for name in names if name == "drift" or np.any(getattr(component, name))}
+        names = {name for name in names if name in ("drift", "advect") or np.any(getattr(component, name))}
         result.append(names if isinstance(component, SHIPPED) else set())
     return result
 
@@ -185,6 +201,6 @@ def changes(before: Prior, after: Prior) -> dict[str, float]:
     result = {}
     for old, new in zip(before, after, strict=True):
         for name, value in vars(old).items():
-            if name not in ("drift", "regions") and value != getattr(new, name):
+            if name not in ("advect", "drift", "regions") and value != getattr(new, name):
                 result[f"{old.label}_{name}"] = size(getattr(new, name)) / size(value)
     return result

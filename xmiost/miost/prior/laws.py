@@ -4,6 +4,8 @@
 Mediterranean; `scripts/fit_laws.py` finds them. Learning starts from these laws and corrects them in each tile.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...earth.constants import BETA, GRAVITY, coriolis
@@ -62,6 +64,25 @@ SMOOTH_LONGEST_TIMESCALE = 25.0  # days
 SMOOTH_MEMORY = 0.5  # half-widths
 UNDERSAMPLED = 200.0  # km: shorter waves fall between the tracks, and look shorter-lived
 UNDERSAMPLED_POWER = 0.65
+
+# Set by hand on four real cases and quasi-geostrophic turbulence: the elements that the flow carries.
+CARRIED_SHARE = 0.4  # of the variance; carrying all of it loses most of the gain
+CARRIED_WAVELENGTHS = (70.0, 400.0)  # km
+ROUTE_WAVELENGTHS = (135.0, 270.0)  # km: a band moves as the nearest of these, so that two sets of trajectories serve
+RADIUS = 22.0  # km, of deformation
+FLOW_SMOOTHING = 20.0  # km, to which a share of the wavelength is added in quadrature
+FLOW_SMOOTHING_SHARE = 0.15
+CARRIED_TIMESCALE = 2.2  # times that of the standing elements
+LONGEST_CARRIED_TIMESCALE = 18.0  # days
+SLOWEST_FLOW = 0.135  # m/s: in the real seas with slower eddies, a trial is not worth its cost
+FLOW_FADES = (5.0, 12.0)  # degrees of latitude, between which the flow grows from nothing
+
+# Set likewise: the quasi-geostrophic model.
+DYNAMIC_SHARE = 0.6  # of the variance
+DYNAMIC_WAVELENGTHS = (70.0, 500.0)  # km
+DYNAMIC_CELL, DYNAMIC_INTERVAL = 22.0, 1.0  # km and days
+DYNAMIC_MEMORY = 30.0  # days, at the reference wavelength; in proportion to the wavelength, up to 2.5 times that
+DYNAMIC_SMOOTHING = 27.0  # km, of the flow that carries the vorticity
 
 # Set for cost: a shorter half-width adds unknowns, and the noise holds what it would add.
 SHORTEST_TIMESCALE = 3.0  # days
@@ -155,3 +176,33 @@ def mismatch(bands: np.ndarray, wavelengths: np.ndarray, mapped: int, lat: np.nd
         + MISMATCH_OF_SHORT * bands[mapped:].sum(axis=0)
         + MISMATCH_OF_UNBALANCED * unbalanced[:mapped].sum(axis=0)
     )
+
+
+class Route(NamedTuple):
+    speed: float  # as a share of the flow's
+    smoothing: float  # km
+
+
+def route(wavelength: float, radius: float) -> Route:
+    """How a band follows the flow. The flow carries only the share of a wave's potential vorticity that is spin."""
+    nearest = min(ROUTE_WAVELENGTHS, key=lambda other: abs(np.log(other / wavelength)))
+    speed = 1 / (1 + (nearest / (2 * np.pi * radius)) ** 2)
+    return Route(float(speed), float(np.hypot(FLOW_SMOOTHING, FLOW_SMOOTHING_SHARE * nearest)))
+
+
+def is_carried(wavelengths: np.ndarray) -> np.ndarray:
+    shortest, longest = CARRIED_WAVELENGTHS
+    return (wavelengths > shortest) & (wavelengths < longest)
+
+
+def carried_timescale(standing: float) -> float:
+    return float(max(standing, min(CARRIED_TIMESCALE * standing, LONGEST_CARRIED_TIMESCALE)))
+
+
+def is_modelled(wavelengths: np.ndarray) -> np.ndarray:
+    return (wavelengths > DYNAMIC_WAVELENGTHS[0]) & (wavelengths < DYNAMIC_WAVELENGTHS[1])
+
+
+def dynamic_memories(wavelengths: np.ndarray) -> np.ndarray:
+    """The time, in days, in which the model damps a wave by e."""
+    return DYNAMIC_MEMORY * np.minimum(wavelengths / REFERENCE_WAVELENGTH, 2.5)

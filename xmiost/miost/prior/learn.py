@@ -7,14 +7,15 @@ tracks, not what lies between them.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..components import Geostrophy
+from ..flow.currents import Flow
 from ..problem import Problem
-from . import factors
-from .factors import Factor, Prior, adjusted
+from . import factors, laws
+from .factors import Factor, Prior, adjusted, with_advect
 from .gradient import Gradient
 from .validation import GROUPS, Trial, Validation
 
@@ -25,20 +26,24 @@ LONGEST_STEP = 1.0
 # Gains of the objective, whose own noise is about 1.
 WORTHWHILE = 0.3
 SMOOTH_GAIN = 1.5  # real oceans are seldom smooth
+FLOW_GAIN = 2.0  # following the flow triples the cost of the map
 LARGE_GAIN = 8.0
 STEPS = 1
 EXTRA_STEPS = 5  # taken only for large gains, which an ocean far from the laws offers
 THOROUGH_STEPS = 4
+FLOW_FOLDS = 2  # each needs its own trajectories
+FLOW_TRIALS = 6  # kept back from a budget
 REGION_SPACING = 550.0  # km
 
 
 class Learner:
-    """The best prior so far, and two ways to improve it."""
+    """The best prior so far, and three ways to improve it."""
 
-    def __init__(self, validation: Validation, prior: Prior, fold_count: int, budget: float = np.inf) -> None:
+    def __init__(self, validation: Validation, fold_count: int, budget: float) -> None:
         self.validation, self.budget = validation, budget
-        self.best = validation.begin(prior, fold_count)
-        self.start, self.before = prior, validation.rms(self.best)
+        self.best = validation.begin(validation.start, fold_count)
+        self.start, self.before = validation.start, validation.rms(self.best)
+        self.flows: list[Flow] = []
         self.amounts: dict[str, float] = defaultdict(float)
 
     @property
@@ -55,11 +60,29 @@ class Learner:
             if self.spent:
                 break
             amount = self.amounts[factor.name]
-            trial = self.validation.lay(adjusted(self.best.prior, [factor], [step]))
+            trial = self.validation.lay(adjusted(self.best.prior, [factor], [step]), self.flows)
             if self._objective(trial, amount + step) > self._objective(self.best, amount) - least_gain:
                 break
             self.best, self.amounts[factor.name], moved = trial, amount + step, True
         return moved
+
+    def follow(self, owners: list[int], advect: bool | str, least_gain: float) -> float:
+        """Let these components follow the flow of the best trial, if that gains enough. Returns the gain."""
+        if not owners or self.spent:
+            return 0.0
+        prior, flows = with_advect(self.best.prior, dict.fromkeys(owners, advect)), self.validation.flows(self.best)
+        trial = self.validation.lay(prior, flows)
+        gain = self.validation.loss(self.best) - self.validation.loss(trial)
+        if gain > least_gain:
+            self.best, self.flows = trial, flows
+        return gain
+
+    def keep_folds(self, count: int) -> None:
+        """Go on with fewer folds."""
+        if count < len(self.best.eta) and not self.spent:
+            ratio = self.before / self.validation.rms(self.best)
+            self.best = self.validation.begin(self.best.prior, count)
+            self.before = ratio * self.validation.rms(self.best)
 
     def descend(self, chosen: Sequence[Factor], steps: int) -> None:
         """Take quasi-Newton steps on factors of Q and R."""
@@ -99,6 +122,7 @@ class Learner:
             "trials": self.validation.trials,
             "rms_before": self.before,
             "rms_after": self.validation.rms(self.best),
+            "follows_flow": _follows(self.best.prior),
             "changes": factors.changes(self.start, self.best.prior),
         }
 
@@ -127,20 +151,59 @@ def _region_centres(validation: Validation) -> np.ndarray:
     return np.round(np.transpose(validation.problem.tile.box.plane.inverse(x, y)), 3)
 
 
-def improve(learner: Learner, parameters: list[set[str]], thorough: bool) -> None:
+def _follows(prior: Prior) -> str:
+    asked = {component.advect for component in prior if isinstance(component, Geostrophy)}
+    return "dynamics" if "dynamics" in asked else "carried" if True in asked else "no"
+
+
+def _learn_details(learner: Learner, parameters: list[set[str]], main: list[Factor]) -> None:
+    """The shapes of the elements; then each band, each platform and each part of the tile."""
+    for factor in factors.allowed(factors.shapes(learner.best.prior), parameters):
+        if not learner.walk(factor, 1.0, most=3):
+            learner.walk(factor, -1.0, most=3)
+    prior, regional = factors.regional(learner.best.prior, _region_centres(learner.validation), parameters)
+    learner.best = learner.best.relabelled(prior)
+    learner.descend(main + factors.allowed(factors.details(prior), parameters) + regional, THOROUGH_STEPS)
+
+
+def improve(
+    validation: Validation,
+    prior: Prior,
+    parameters: list[set[str]],
+    fold_count: int,
+    thorough: bool,
+    budget: float = np.inf,
+) -> Learner:
     """Learn the open `parameters`: the few that matter first, and then, if `thorough`, the many."""
-    prior, survey = learner.best.prior, learner.validation.problem.survey
+    survey = validation.problem.survey
+    asked = {owner: each.advect for owner, each in enumerate(prior) if isinstance(each, Geostrophy) and each.advect}
+    free = [owner for owner, names in enumerate(parameters) if "advect" in names and owner not in asked]
+    too_slow = survey.eddy_speed < laws.SLOWEST_FLOW and not thorough
+    if too_slow or np.abs(survey.rows.lat).max() < laws.FLOW_FADES[1]:
+        free = []
+    learner = Learner(validation, fold_count, budget)
+
+    def main() -> list[Factor]:
+        return factors.allowed(factors.main(learner.best.prior, survey.latitude), parameters)
+
     for factor in factors.allowed(factors.smoothness(prior, survey.motion[0]), parameters):
         learner.walk(factor, 1.0, most=1, least_gain=SMOOTH_GAIN)
-    main = factors.allowed(factors.main(prior, survey.latitude), parameters)
-    learner.descend(main, STEPS)
+    if thorough and (asked or free) and budget > 2 * FLOW_TRIALS:
+        learner.budget -= FLOW_TRIALS
+    learner.descend(main(), STEPS)
     if thorough:
-        for factor in factors.allowed(factors.shapes(prior), parameters):
-            if not learner.walk(factor, 1.0, most=3):
-                learner.walk(factor, -1.0, most=3)
-        prior, regional = factors.regional(learner.best.prior, _region_centres(learner.validation), parameters)
-        learner.best = replace(learner.best, system=replace(learner.best.system, components=prior))
-        learner.descend(main + factors.allowed(factors.details(prior), parameters) + regional, THOROUGH_STEPS)
+        _learn_details(learner, parameters, main())
+    learner.budget = budget
+    if asked or free:
+        learner.keep_folds(FLOW_FOLDS)
+    learner.follow(list(asked), True, -np.inf)
+    gain = learner.follow(free, True, FLOW_GAIN)
+    if thorough and learner.flows:
+        learner.descend(main(), STEPS)
+        if gain > FLOW_GAIN:
+            learner.follow(free, "dynamics", FLOW_GAIN)
+    learner.best = learner.best.relabelled(with_advect(learner.best.prior, asked))
+    return learner
 
 
 def learn(problem: Problem, prior: Prior) -> tuple[Prior, dict[str, Any] | None]:
@@ -154,9 +217,6 @@ def learn(problem: Problem, prior: Prior) -> tuple[Prior, dict[str, Any] | None]
     if validation.pass_count < FEWEST_PASSES:
         return prior, None
     thorough = options.quality == "best"
-    fold_count = (
-        GROUPS if thorough else int(np.clip(np.ceil(GROUPS * ENOUGH_PASSES / validation.pass_count), 2, GROUPS))
-    )
-    learner = Learner(validation, prior, fold_count)
-    improve(learner, parameters, thorough)
+    needed = int(np.clip(np.ceil(GROUPS * ENOUGH_PASSES / validation.pass_count), 2, GROUPS))
+    learner = improve(validation, prior, parameters, GROUPS if thorough else needed, thorough)
     return learner.best.prior, learner.report()

@@ -33,7 +33,6 @@ class Survey:
     def __init__(self, plane: Plane, rows: Rows, passes: Passes, sites: Sites) -> None:
         self.plane, self.rows, self.passes, self.sites = plane, rows, passes, sites
         self.longitude, self.latitude = plane.lon, plane.lat
-        self.flow: Any = None  # a Flow, once a first solve has found it
 
     def has(self, *kinds: Kind) -> bool:
         return bool(np.isin(self.rows.kind, kinds).any())

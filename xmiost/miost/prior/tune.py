@@ -16,7 +16,7 @@ from ..api import make_job
 from ..components.listing import Components
 from ..problem import Problem
 from . import factors
-from .learn import Learner, improve
+from .learn import improve
 from .validation import Validation
 
 
@@ -60,7 +60,7 @@ def tune(
     rows = Fits(job.method, from_dataset(observations), tiles).rows
     tile = max(tiles, key=lambda tile: select(rows, tile).size)
     with threads.serial_blas(), tqdm(total=budget, desc="Tuning", disable=not progress) as bar:
-        problem = Problem(rows[select(rows, tile)], tile, job.settings)
+        problem = Problem(rows[select(rows, tile)], tile, job.settings, mean=job.mean)
         start = problem.resolve()
         validation = Validation(problem, start, seed, bar.update)
         if validation.pass_count < 2 * folds:
@@ -68,7 +68,7 @@ def tune(
                 f"tuning withholds whole passes, and there are only {validation.pass_count}. Give a longer "
                 "period, or fewer folds."
             )
-        learner = Learner(validation, start, folds, budget)
         # The components given are only where tuning starts, so all their parameters are open.
-        improve(learner, factors.open_parameters(start, [None] * len(start)), thorough=True)
+        parameters = factors.open_parameters(start, [None] * len(start))
+        learner = improve(validation, start, parameters, folds, thorough=True, budget=budget)
     return Tuning(Components(learner.best.prior), learner.before, validation.rms(learner.best), validation.trials)

@@ -1,22 +1,22 @@
 """Judging a prior by how well it predicts withheld passes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...prepare.outliers import spread
-from ..layer import Layer
+from ..first_solve import advected, flows_of
+from ..flow.currents import Flow
 from ..operator import Bands, Operator
 from ..problem import Problem
 from ..sites import Sites
 from ..solver import conjugate_gradient, factorise
-from ..system import Means, Part, System, mean_length
+from ..system import System
 from . import folds
 from .factors import Prior
 
-SHORTEST_WAVE = 95.0  # km: what is shorter is hardly seen from another pass, and costs more than all the rest
 GROUPS = 4  # withholding over a quarter at once would learn for a sparser constellation
 MARGIN = 15.0  # days around the tile's period in which passes are scored
 INDEPENDENT = 300.0  # km of a withheld pass that count as one independent error
@@ -41,6 +41,9 @@ class Trial:
     def prior(self) -> Prior:
         return self.system.components
 
+    def relabelled(self, prior: Prior) -> "Trial":
+        return replace(self, system=replace(self.system, components=prior))
+
 
 def local_mean(sites: Sites, values: np.ndarray) -> np.ndarray:
     """The mean of positive values within about NEIGHBOURHOOD of each site."""
@@ -53,31 +56,13 @@ def local_mean(sites: Sites, values: np.ndarray) -> np.ndarray:
     return gaussian_filter(total, 2)[index] / gaussian_filter(count, 2)[index] + 1e-12
 
 
-def _as_noise(layers: list[Layer], means: Means, spacing: float) -> np.ndarray:
-    """The variance that these waves add to each height. Along a track, half a wavelength is one sample of them."""
-    total, rows = np.zeros(len(means.rows)), means.rows
-    for layer in layers:
-        variance = layer.variance(rows.lon, rows.lat) if callable(layer.variance) else layer.variance
-        total += variance * layer.wavelength / (2 * spacing * means.count)
-    return np.where(rows.is_height, total, 0)
-
-
-def _is_eddies(part: Part) -> bool:
-    return part.layer.field == "geostrophic" and part.layer.waves is not None
-
-
 class Validation:
     """Scores priors on a coarse copy of one problem. The folds are solved together."""
 
     def __init__(self, problem: Problem, prior: Prior, seed: int, on_trial: Callable[[], Any] | None = None) -> None:
-        self.problem, parts = problem, problem.parts(prior)
-        longest = max((part.layer.wavelength for part in parts if _is_eddies(part)), default=0)
-        shortest = min(SHORTEST_WAVE, longest / 4) if problem.rows.is_height.any() else 0
-        kept = [part for part in parts if not _is_eddies(part) or part.layer.wavelength >= shortest]
-        self.kept = {(part.owner, part.number) for part in kept}
-        means = problem.means(mean_length(kept), swaths=True)
-        left_out = [part.layer for part in parts if (part.owner, part.number) not in self.kept]
-        self.means = replace(means, left_out=_as_noise(left_out, means, problem.survey.spacing))
+        self.start = advected(prior, False)  # there is no flow to follow yet
+        self.problem, self._first = problem, problem.coarse_system(self.start)
+        self.means = self._first.means
         self.passes = folds.passes(self.means)
         self.central = problem.central(MARGIN)[self.means.first]
         self.seed, self.on_trial = seed, on_trial
@@ -117,10 +102,16 @@ class Validation:
             self.on_trial()
         return Trial(system, operator, weights, bands, outcome.eta, values - operator.predict(outcome.eta))
 
-    def lay(self, prior: Prior) -> Trial:
-        parts = [part for part in self.problem.parts(prior) if (part.owner, part.number) in self.kept]
-        system = self.problem.lay(prior, parts, self.means)
+    def lay(self, prior: Prior, flows: Sequence[Flow] = ()) -> Trial:
+        """Try a prior with other elements. They follow `flows`, of which each fold has its own."""
+        system = (
+            self._first if prior is self._first.components else self.problem.coarse_system(prior, flows, self.means)
+        )
         return self._solve(system, system.operator(self.problem.options.engine), None)
+
+    def flows(self, trial: Trial) -> list[Flow]:
+        """Each fold's flow, in which its withheld passes had no part."""
+        return flows_of(self.problem, trial.system, trial.operator, trial.eta)
 
     def reweigh(self, trial: Trial, prior: Prior) -> Trial:
         """Try a prior that has the same elements as an earlier trial's."""

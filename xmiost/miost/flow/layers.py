@@ -1,0 +1,35 @@
+"""The two kinds of layer that need a flow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..layer import Layer
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class CarriedLayer(Layer):
+    """Wavelets that have their plain shape at their own time, and are carried by the flow before and after it."""
+
+    speed: float  # as a share of the flow's
+    smoothing: float  # km: the deviation of the Gaussian that smooths the flow
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class DynamicLayer(Layer):
+    """A raster of cubic splines, whose prior is a quasi-geostrophic model with random forcing."""
+
+    wavelengths: Sequence[float]  # km
+    shares: Sequence[float]  # of the variance, for each of those bands
+    radius: float  # km, of deformation
+    drift: Sequence[float]  # m/s
+
+    @property
+    def tapers(self) -> tuple[str, str]:
+        return "spline", "spline"
+
+    @property
+    def wavenumber(self) -> float:
+        """That of the bands, not of the splines."""
+        return 2 * np.pi / float(np.average(self.wavelengths, weights=self.shares))
