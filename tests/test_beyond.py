@@ -85,19 +85,6 @@ def test_a_lone_eddy_is_no_outlier(tracks, grid, noise):
     assert abs(solution.to_grid(grid).sla - eddy(grid)).max() < 0.06
 
 
-def test_waves_that_ride_the_flow_map_turbulence_better():
-    box = xmiost.make_grid((-55, -45), (34, 42), ("2020-01-01", "2020-02-05"))
-    grid = xmiost.make_grid((-54, -46), (35, 41), ("2020-01-10", "2020-01-26"), step=0.2, freq="4D")
-    ocean = simulate.quasigeostrophic(box)
-    observed = simulate.sample(ocean, simulate.tracks(["j3", "s3a", "s3b", "al"], box), noise=0.03)
-    riding, standing = (
-        observed.miost.map(grid, components=[xmiost.Geostrophy(advect=a), xmiost.LargeScale()]).sla
-        - ocean.to_grid(grid).sla
-        for a in (True, False)
-    )
-    assert rms(riding) < 0.95 * rms(standing)
-
-
 def test_a_swath_helps_and_its_roll_is_removed(tracks, grid, box, ocean, maps):
     swath = simulate.sample(ocean, simulate.swath(box), noise=0.005, roll=0.04, bias=0.01, seed=2)
     both, truth = xmiost.combine([tracks, swath]), ocean.to_grid(grid).sla

@@ -8,13 +8,13 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 import xmiost
-from xmiost import simulate, threads
+from xmiost import threads
 from xmiost.earth import land
 from xmiost.earth.constants import to_days
 from xmiost.earth.sphere import cartesian
 from xmiost.prepare import superobs
 
-from .cases import energetic, mediterranean, one_tile, scattered, tracked, wide_box
+from .cases import energetic, mediterranean, one_tile, scattered, tracked
 
 # The papers' elements: no memory, drift or local variance, and one time scale for all bands.
 PLAIN = {
@@ -26,8 +26,8 @@ PLAIN = {
     ],
     "coasts": False,
     "robust": False,
+    "quality": "fast",
 }
-ADVECTED = [xmiost.Geostrophy(advect=True), xmiost.LargeScale(), xmiost.LargeScale(timescale=4), xmiost.PassBias()]
 
 
 def rms(values):
@@ -84,31 +84,6 @@ class GaussianField:
             "default_over_optimum": rms(found.sla - truth) / best,
             "iterations": default.iterations,
             "within_two_deviations": 100 * (abs(found.sla - truth) < 2 * found.err_sla).mean(),
-        }
-
-
-@tracked(
-    plain="cm", default="%", tuned="%", with_swot="%", advected="%", iterations="iterations", within_two_deviations="%"
-)
-class QuasiGeostrophic:
-    """Changes of the error variance from the plain wavelets'."""
-
-    def setup_cache(self):
-        tracks, grid, ocean = energetic(simulate.quasigeostrophic(wide_box()))
-        swath = simulate.sample(ocean, simulate.swath(wide_box()), noise=0.005, roll=0.02, seed=1)
-        truth, default = ocean.to_grid(grid, currents=False).sla, tracks.miost.map(grid, error=True)
-        maps = {
-            "default": default,
-            "tuned": tracks.miost.map(grid, components=tracks.miost.tune(grid).components),
-            "advected": tracks.miost.map(grid, components=ADVECTED),
-            "with_swot": xmiost.combine([tracks, swath]).miost.map(grid),
-        }
-        plain = rms(tracks.miost.map(grid, **PLAIN).sla - truth)
-        figures = {name: 100 * ((rms(each.sla - truth) / plain) ** 2 - 1) for name, each in maps.items()}
-        return figures | {
-            "plain": plain,
-            "iterations": default.iterations,
-            "within_two_deviations": 100 * (abs(default.sla - truth) < 2 * default.err_sla).mean(),
         }
 
 

@@ -14,7 +14,7 @@ from .simd import add, complex_times, conjugate_times, fma, load, store, swap, t
 kernel: Any = numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
 inlined: Any = numba.njit(inline="always")  # for the small functions that kernels call
 A = np.ndarray
-U = numba.uint64  # unsigned indices spare numba's test for negative ones
+U: Any = numba.uint64  # unsigned indices spare numba's test for negative ones
 
 
 @kernel

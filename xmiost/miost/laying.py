@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,8 @@ def following(basis: Basis, flow: Flow | None) -> Basis:
         return basis
     if flow is None:
         raise ValueError("a carried layer needs a flow")
-    return CarriedBasis(**vars(basis) | {"flow": flow})
+    fields: dict[str, Any] = vars(basis) | {"flow": flow}
+    return CarriedBasis(**fields)
 
 
 def blocks(bases: list[Basis], sites: Sites, flows: Sequence[Flow]) -> list[Block]:

@@ -51,7 +51,7 @@ class Flow:
     def places(self) -> np.ndarray:
         """The raster's points on (y, x), as x + iy in km."""
         rows, columns = np.indices(self.fade.shape)
-        return complex(*self.origin[:2]) + CELL * (columns + 1j * rows)
+        return self.origin[0] + CELL * columns + 1j * (self.origin[1] + CELL * rows)
 
     def smoothed(self, smoothing: float) -> np.ndarray:
         """The velocity under a Gaussian of `smoothing` km, and still zero where the flow fades."""

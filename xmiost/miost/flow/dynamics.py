@@ -5,7 +5,8 @@ With U that flow and L the radius of deformation, the height obeys
     (laplacian - 1 / L^2) dh/dt = -U . grad(laplacian h) + drift + damping + forcing.
 
 The unknowns are the Fourier coefficients of each day's forcing, so solving for them is a weak-constraint 4D-Var.
-The full tangent-linear model has one more term, in the first solve's vorticity. It makes errors grow, and maps no better.
+The full tangent-linear model has one more term, in the first solve's vorticity. It makes errors grow, and
+maps no better.
 """
 
 import numpy as np

@@ -68,11 +68,11 @@ UNDERSAMPLED_POWER = 0.65
 # Set by hand on four real cases and quasi-geostrophic turbulence: the elements that the flow carries.
 CARRIED_SHARE = 0.4  # of the variance; carrying all of it loses most of the gain
 CARRIED_WAVELENGTHS = (70.0, 400.0)  # km
-ROUTE_WAVELENGTHS = (135.0, 270.0)  # km: a band moves as the nearest of these, so that two sets of trajectories serve
+ROUTE_WAVELENGTHS = (135.0, 250.0)  # km: a band moves as the nearest of these, so that two sets of trajectories serve
 RADIUS = 22.0  # km, of deformation
-FLOW_SMOOTHING = 20.0  # km, to which a share of the wavelength is added in quadrature
+FLOW_SMOOTHING = 38.0  # km, to which a share of the wavelength is added in quadrature
 FLOW_SMOOTHING_SHARE = 0.15
-CARRIED_TIMESCALE = 2.2  # times that of the standing elements
+CARRIED_TIMESCALE = 1.8  # times that of the standing elements
 LONGEST_CARRIED_TIMESCALE = 18.0  # days
 SLOWEST_FLOW = 0.135  # m/s: in the real seas with slower eddies, a trial is not worth its cost
 FLOW_FADES = (5.0, 12.0)  # degrees of latitude, between which the flow grows from nothing
