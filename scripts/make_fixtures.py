@@ -33,6 +33,7 @@ tracks = simulate.sample(ocean, simulate.tracks(["j3", "s3a"], box, interval=5),
 drifters = simulate.sample(ocean, simulate.drifters(ocean, box, count=2, hours=24), noise=0.02)
 components = [
     xmiost.Geostrophy(wavelengths=[400]),
+    xmiost.Geostrophy(wavelengths=[350], advect="dynamics", regions=[(-80, 9, 0.2, -0.1)], name="following"),
     xmiost.LargeScale(),
     xmiost.Poincare(),
     xmiost.NearInertial(),

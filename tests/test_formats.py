@@ -49,3 +49,14 @@ def test_a_later_or_foreign_file_is_refused(stored):
         xmiost.open_solution(stored / "solution.nc")
     with pytest.raises(xmiost.InputError, match="not an xmiost solution"):
         xmiost.open_solution(stored / "product.nc")
+
+
+def test_a_solution_with_five_drifting_copies_gives_its_maps():
+    """Version 1 stored `Geostrophy(advect=True)` as each band laid five times."""
+    folder = Path(__file__).parent / "fixtures/v1"
+    expected = json.loads((folder / "advected.json").read_text())
+    grid = xmiost.make_grid((-51, -50), (37, 38), "2020-01-04", step=0.5)
+    solution = xmiost.open_solution(folder / "advected.nc")
+    for name, values in expected.items():
+        np.testing.assert_allclose(solution.to_grid(grid)[name], values, atol=2e-5)
+    assert solution.components[0].advect is True and solution.report.iterations[0] == solution.iterations

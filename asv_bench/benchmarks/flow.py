@@ -26,17 +26,17 @@ def following(case, advect, **options):
     return case.score(case.tracks.miost.map(case.grid, components=components, quality="fast", **options))
 
 
-@tracked(standing="cm", carried="cm")
+@tracked(standing="cm", carried="cm", dynamics="cm")
 class NearRealTime:
-    """The real Gulf Stream, mapped from the past alone at the times of CryoSat-2 passes, on every other day."""
+    """The real Gulf Stream, mapped from the past alone at the time of CryoSat-2's first pass of each day."""
 
     timeout = 1800
 
     def setup_cache(self):
         case = real.case("gulf_stream").scored("2022-05-15")
         days = case.withheld.time.dt.floor("D").values
-        errors = {False: [], True: []}
-        for day in np.unique(days)[::2]:
+        errors = {False: [], True: [], "dynamics": []}
+        for day in np.unique(days):
             today = case.withheld.isel(time=days == day)
             today = today.isel(time=today.time < today.time[0] + np.timedelta64(10, "m"))
             grid = xmiost.make_grid(*case.scorer.BOXES["gulf_stream"], today.time.values[0], step=0.25)
@@ -46,7 +46,7 @@ class NearRealTime:
                 solution = case.tracks.miost.fit(grid, **options)
                 at = today.assign_coords(time=np.full(today.time.size, grid.time.values[0]))
                 errors[advect] += list(solution.predict(at).sla.values - today.sla.values)
-        return {"standing": rms(errors[False]), "carried": rms(errors[True])}
+        return {"standing": rms(errors[False]), "carried": rms(errors[True]), "dynamics": rms(errors["dynamics"])}
 
 
 @tracked(standing="cm", carried="cm", with_the_mean="cm")

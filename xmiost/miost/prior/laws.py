@@ -66,10 +66,10 @@ UNDERSAMPLED = 200.0  # km: shorter waves fall between the tracks, and look shor
 UNDERSAMPLED_POWER = 0.65
 
 # Set by hand on four real cases and quasi-geostrophic turbulence: the elements that the flow carries.
-CARRIED_SHARE = 0.4  # of the variance; carrying all of it loses most of the gain
+CARRIED_SHARE = 0.5  # of the variance; carrying all of it loses most of the gain
 CARRIED_WAVELENGTHS = (70.0, 400.0)  # km
-ROUTE_WAVELENGTHS = (135.0, 250.0)  # km: a band moves as the nearest of these, so that two sets of trajectories serve
-RADIUS = 22.0  # km, of deformation
+ROUTE_WAVELENGTHS = (130.0, 240.0)  # km: a band moves as the nearest of these, so that two sets of trajectories serve
+RADIUS = 20.0  # km, of deformation
 FLOW_SMOOTHING = 38.0  # km, to which a share of the wavelength is added in quadrature
 FLOW_SMOOTHING_SHARE = 0.15
 CARRIED_TIMESCALE = 1.8  # times that of the standing elements
