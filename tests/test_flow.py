@@ -152,7 +152,7 @@ def test_the_model_moves_a_wave_at_the_speed_of_theory(tracks, grid):
     x = model.cell * np.arange(len(middle))
     cos, sin = np.linalg.lstsq(np.transpose([np.cos(k * x), np.sin(k * x)]), middle[:, [1, 4]])[0]
     speed = np.angle((cos[1] + 1j * sin[1]) / (cos[0] + 1j * sin[0])) / k / 3
-    assert speed == pytest.approx(10 / (1 + (k * 30) ** -2), rel=0.08)
+    assert speed == pytest.approx(10 / (1 + (k * model.layer.radius) ** -2), rel=0.08)
 
 
 def test_trajectories_do_not_cross_land_and_fade_toward_the_equator(ocean):

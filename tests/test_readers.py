@@ -102,7 +102,7 @@ def test_tables_as_people_save_them(name, tmp_path):
         ("time,lon,lat,sla\n2020-01-01,1,2,0,1\n", "more fields"),
         ("time,lon,lat,sla\n2020-01-01,1,2,high\n", "'high' in data row 1"),
         ("time,lon,lat,sla\n2020-01-01,1,2,15\n", "implausible"),
-        ("time,lon,lat,sla (ft)\n2020-01-01,1,2,1\n", "'ft'"),
+        ("time,lon,lat,sla (dbar)\n2020-01-01,1,2,1\n", "'dbar'"),
         ("time,lon,lat,sla\n2020-01-01,40,300,0.1\n", "swapped"),
         ("time,lon,lat,h\n2020-01-01,1,2,0.1\n", "variables="),
         ("time,lon,lat,sla,SLA\n2020-01-01,1,2,0.1,0\n", "two columns"),
@@ -253,7 +253,9 @@ def test_copernicus_drifters():
 def test_drifters_without_names_are_linked():
     time = np.repeat(pd.date_range("2020-01-01", periods=3, freq="6h"), 2)
     found = xmiost.open_drifters(points([179.9, 170, 170.1, -179.9, -179.8, 170.2], 0, time, ud=0.1, vd=0.0))
-    assert found.platform.values.tolist() == [f"linked_{n}" for n in (0, 1, 1, 0, 0, 1)]
+    assert found.platform.values.tolist() == [
+        f"2020-01-01T00:00_{(179.9, 170)[n]:.4f}_0.0000" for n in (0, 1, 1, 0, 0, 1)
+    ]
 
 
 def test_radials(tmp_path):

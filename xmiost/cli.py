@@ -85,6 +85,21 @@ def _score(args: argparse.Namespace) -> None:
         print(f"The report is in {args.report}")
 
 
+def _inspect(args: argparse.Namespace) -> None:
+    from .io.sources import expand
+    from .io.summary import describe
+
+    files, refused = expand(args.files), 0
+    for file in files:
+        try:
+            print(describe(file, args.kind, _pairs(args.variable), _pairs(args.units)))
+        except InputError as error:
+            refused += 1
+            print(f"{file}\n  refused: {error}")
+    if refused:
+        raise InputError(f"{refused} of {len(files)} files cannot be read as they are.")
+
+
 def _demo(args: argparse.Namespace) -> None:
     from .demo import demo
 
@@ -147,6 +162,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--skip-corrupt", action="store_true", help="go on without the files that cannot be read")
     add("--overwrite", action="store_true", help="start afresh, replacing the output")
     add("--quiet", action="store_true", help="show no progress bars")
+
+    add = command(
+        "inspect", _inspect, "print what is understood of each file: variables, platforms, period, what is dropped"
+    )
+    add("files", nargs="+", metavar="FILE", help="files, folders, globs or URLs")
+    kinds = ("alongtrack", "drifters", "radials", "swath", "gauges", "maps")
+    add("--kind", choices=kinds, help="what the files are (default: guessed for each)")
+    add("--variable", action="append", metavar="ROLE=NAME", help="the files' name for a variable")
+    add("--units", action="append", metavar="ROLE=UNITS", help="units that the files lack")
 
     add = command("score", _score, "score any maps against independent observations")
     add("maps", nargs="+", metavar="MAPS")

@@ -12,7 +12,7 @@ from .errors import InputError
 from .io.attributes import ATTRIBUTES
 from .io.grid import Target
 from .io.variables import is_lazy
-from .mean import MeanSurface, add_absolute
+from .mean import MeanSurface, add_absolute, restore_mean_current
 from .prepare.rows import from_dataset
 from .settings import to_json
 from .tiling.blend import Method, blend
@@ -43,11 +43,7 @@ class Job:
 
     def label(self, fields: dict[str, Any], target: Target, mean: dict[str, xr.Variable] | None) -> xr.Dataset:
         maps = target.dataset(fields, ATTRIBUTES).assign_attrs(self.attrs)
-        if mean is not None:
-            for name in {"u", "v", "u_ensemble", "v_ensemble"} & set(fields):  # the mean current was taken out to solve
-                maps[name] = maps[name].copy(data=(maps[name].variable + mean[f"{name[0]}gos"]).data)
-            maps = add_absolute(maps, mean)
-        return maps
+        return maps if mean is None else add_absolute(restore_mean_current(maps, mean), mean)
 
 
 def as_tiling(tiling: Any) -> Tiling:

@@ -8,12 +8,14 @@ import xarray as xr
 
 from .earth.geostrophy import currents
 from .earth.interpolate import blend, bracket, bracket_longitude
+from .earth.sphere import longitude_span, wrap
 from .errors import InputError
 from .io.attributes import ATTRIBUTES
 from .io.grid import Target
 from .io.maps import as_field
 
 ABSOLUTE = {"sla": "adt", "ugosa": "ugos", "vgosa": "vgos"}
+CROP_MARGIN = 15.0  # degrees: further than any map reaches from its observations, away from the poles
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,18 @@ class MeanSurface:
         values = blend(self.fields, [bracket(self.lat, lat), bracket_longitude(self.lon, lon)], lenient=True)
         return dict(zip(ABSOLUTE.values(), values.astype(np.float32), strict=True))
 
+    def around(self, lon: np.ndarray, lat: np.ndarray) -> "MeanSurface":
+        """The part within CROP_MARGIN of these places, to be kept with a solution."""
+        west, width = longitude_span(lon)
+        columns = wrap(self.lon - west + CROP_MARGIN, 0) <= width + 2 * CROP_MARGIN
+        rows = (self.lat >= lat.min() - CROP_MARGIN) & (self.lat <= lat.max() + CROP_MARGIN)
+        # Cells wider than the margin must not lose a side.
+        columns |= np.roll(columns, 1) | np.roll(columns, -1)
+        rows |= np.roll(rows, 1) & (self.lat > lat.max()) | np.roll(rows, -1) & (self.lat < lat.min())
+        if min(columns.sum(), rows.sum()) < 3:
+            return self
+        return MeanSurface(self.lon[columns], self.lat[rows], self.fields[:, rows][:, :, columns])
+
     def on(self, target: Target) -> dict[str, xr.Variable]:
         places = target.places
         values = self.at(places.lon, places.lat)
@@ -43,6 +57,13 @@ class MeanSurface:
             raise InputError("mdt has no value anywhere on the grid. Check that it covers the same region.")
         dims = target.dims[not places.paired :]
         return {name: xr.Variable(dims, np.broadcast_to(field, places.shape)) for name, field in values.items()}
+
+
+def restore_mean_current(maps: xr.Dataset, mean: dict[str, xr.Variable]) -> xr.Dataset:
+    """Add to the total currents the mean one, which was taken out to solve."""
+    for name in {"u", "v", "u_ensemble", "v_ensemble"} & set(map(str, maps)):
+        maps[name] = maps[name].copy(data=(maps[name].variable + mean[f"{name[0]}gos"]).data)
+    return maps
 
 
 def add_absolute(maps: xr.Dataset, mean: dict[str, xr.Variable]) -> xr.Dataset:

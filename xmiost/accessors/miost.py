@@ -52,7 +52,8 @@ class MiostAccessor(Accessor):
         noise : float or mapping from platform to float, optional
             The noise of a 1 Hz height, in m. Short for adding ``Noise(height=noise)`` to the components.
         mdt : DataArray, Dataset or path, optional
-            A mean dynamic topography, which adds ``adt``, ``ugos`` and ``vgos``.
+            A mean dynamic topography, which adds ``adt``, ``ugos`` and ``vgos``. Its currents are taken out of observed
+            total currents, and help to carry the elements.
         mask : "land", None or array
             Where the result is NaN. An array is True (or NaN) on land.
         error, ensemble : bool
@@ -113,6 +114,7 @@ class MiostAccessor(Accessor):
         quality: str = "standard",
         components: "Sequence[Component] | None" = None,
         noise: float | Mapping[str, float] | None = None,
+        mdt: Any = None,
         mask: Any = "land",
         error: bool = False,
         tiling: "Tiling | None" = None,
@@ -121,7 +123,7 @@ class MiostAccessor(Accessor):
     ) -> "Solution":
         """Solve over the box and period of `grid`, and return the :class:`~xmiost.Solution`.
 
-        The arguments are those of :meth:`map`; `mdt` goes to ``Solution.to_grid``. It computes at once, in memory.
+        The arguments are those of :meth:`map`, and the solution remembers `mdt`. It computes at once, in memory.
         """
         from ..miost.solution import fit_solution
 
@@ -132,6 +134,7 @@ class MiostAccessor(Accessor):
             quality=quality,
             components=components,
             noise=noise,
+            mdt=mdt,
             mask=mask,
             error=error,
             tiling=tiling,

@@ -12,7 +12,7 @@ from ..io.maps import as_maps
 from ..io.observations import as_observations
 from ..prepare.passes import group_mean, number
 from . import resolution, scores, spectra
-from .pairs import heights_of, pair
+from .pairs import heights_of, pair, settled
 from .segments import cut
 
 SEGMENT = 1000.0  # km
@@ -56,12 +56,13 @@ def _reference(track: Any, name: str, needs: tuple[str, ...]) -> xr.Dataset:
 
 def _withheld_track(maps: Any, track: Any, variable: str | None, segment: float) -> xr.Dataset:
     maps, track = as_maps(maps), _reference(track, "2021a", ("mdt", "lwe"))
-    absolute = variable or "adt" in maps
-    field = heights_of(maps, variable or ("adt" if absolute else "sla"))
+    maps = maps if variable else settled(maps, track)
+    field = heights_of(maps, variable or ("adt" if "adt" in maps else "sla"))
+    absolute = field.name != "sla"
     pairs = pair([field.rename("adt").to_dataset()], track, heights_only=True)["sla"]
     if not absolute:  # a map of anomalies takes the track's own mean surface
         mean = pair(
-            [(0 * field).rename("sla").to_dataset()],
+            [(0 * field).drop_attrs().rename("sla").to_dataset()],
             track.assign(sla=track["mdt"].variable + 0 * track["sla"].variable),
             heights_only=True,
         )["sla"]

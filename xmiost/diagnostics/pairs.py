@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..earth.constants import to_days
 from ..earth.sphere import longitude_span
 from ..errors import DataWarning, InputError, numbers
 from ..io.maps import as_maps
@@ -16,6 +17,7 @@ from ..prepare.passes import Passes
 from ..prepare.rows import Rows, from_dataset
 from .collocate import at_points
 
+CURRENTS = {"": "total currents", "gos": "absolute geostrophic currents", "gosa": "geostrophic anomalies"}
 Quantity = str  # "sla", "u", "v" or "radial_velocity"
 
 
@@ -84,9 +86,35 @@ def _mapped(maps: xr.Dataset, rows: Rows, quantity: Quantity, variable: str | No
         raise InputError(
             f"the map has no pair of currents named like {variable!r}. It holds: {', '.join(map(str, maps))}."
         )
+    if variable is None and suffix != suffixes[0]:
+        observed = "geostrophic anomalies" if suffixes[0] == "gosa" else "total currents"
+        warnings.warn(
+            f"the observations are {observed}, and are compared with the map's {CURRENTS[suffix]}, 'u{suffix}' and "
+            f"'v{suffix}'. The difference counts as error. See correct_drifters, or say which you mean with variable=.",
+            DataWarning,
+            stacklevel=5,
+        )
     if quantity in "uv":
         return at(maps[quantity + suffix])
     return at(maps[f"u{suffix}"]) * np.cos(rows.azimuth) + at(maps[f"v{suffix}"]) * np.sin(rows.azimuth)
+
+
+def settled(maps: xr.Dataset, observed: xr.Dataset) -> xr.Dataset:
+    """A map whose height may be an anomaly or absolute, taken as whichever the track fits better."""
+    if "sla" not in maps or maps["sla"].attrs.get("height_reference") != "unknown":
+        return maps
+    absolute = False
+    if "mdt" in observed:
+        where = observed["longitude"].values, observed["latitude"].values, to_days(observed["time"].values)
+        error = xr.DataArray(np.asarray(at_points(maps["sla"], *where)) - observed["sla"].values)
+        absolute = bool((error - observed["mdt"].values).std() < error.std())
+    warnings.warn(
+        "the map's 'ssh' does not say whether it is an anomaly or absolute, and is taken as "
+        f"{'absolute' if absolute else 'an anomaly'}. Rename it 'sla' or 'adt' to say which.",
+        DataWarning,
+        stacklevel=5,
+    )
+    return maps.drop_vars("adt", errors="ignore").rename(sla="adt") if absolute else maps
 
 
 def pair(
@@ -97,6 +125,8 @@ def pair(
     if heights_only and "sla" not in observed:
         raise InputError("this diagnostic needs along-track heights, and the observations have no 'sla'.")
     names = ["sla"] if heights_only else [name for name in ("sla", "u", "v", "radial_velocity") if name in observed]
+    if "sla" in names and variable is None:
+        maps = [settled(each, observed) for each in maps]
     if "sla" in names and (kinds := {heights_of(each, variable).name for each in maps}) & {"adt"}:
         if len(kinds) > 1:
             raise InputError("one map holds 'sla' and the other only 'adt'. Compare like with like, by variable='adt'.")

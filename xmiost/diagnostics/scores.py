@@ -11,6 +11,7 @@ from ..earth.sphere import longitude_span, wrap
 from ..errors import InputError, one_of, positive
 from ..io.maps import as_field, as_maps
 from ..io.observations import as_observations
+from ..io.platforms import same_mission
 from ..io.schema import DIM, require_platforms
 from ..prepare.rows import Rows
 from .collocate import at_points
@@ -200,6 +201,10 @@ def split(data: Any, platforms: Any, fraction: float, seed: int) -> tuple[xr.Dat
         positive("fraction", fraction)
         platforms = np.random.default_rng(seed).permutation(names)[: max(round(fraction * names.size), 1)]
     platforms = [str(name) for name in np.atleast_1d(platforms)]
+    platforms = [
+        name if name in names else next((n for n in names.tolist() if same_mission(n, name)), name)
+        for name in platforms
+    ]
     require_platforms("platforms", platforms, data[["platform"]].compute())
     withheld = np.isin(data["platform"].values, platforms)
     if withheld.all():

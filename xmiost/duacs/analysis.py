@@ -10,7 +10,9 @@ from .. import threads
 from ..earth import geostrophy
 from ..earth.constants import KM_PER_DAY
 from ..earth.sphere import Plane
+from ..prepare import outliers
 from ..prepare.rows import Rows
+from ..prepare.superobs import passes_of
 from ..tiling.blend import Fields
 from ..tiling.plan import Span, Tile
 from . import covariance, lapack
@@ -205,7 +207,8 @@ class Duacs:
 
     def fit(self, rows: Rows, tile: Tile) -> Analysis:
         plane = tile.box.plane
-        data = prepare(rows, plane, self.options)
+        bad = outliers.wild(rows.value) | outliers.suspects(rows.value, passes_of(rows))
+        data = prepare(rows if bad.all() else rows[~bad], plane, self.options)
         lx, ly, lt = np.median(self.options.scales(*tile.box.outline())[:3], axis=1)
         variance = signal_variance(data, max(ly, 30), max(lt, 2))
         large = large_variance(data, RADIUS * ly) if self.options.large_scale is None else self.options.large_scale
@@ -217,5 +220,5 @@ class Duacs:
             large,
             0.8 * min(lx, ly),
             lt / 3,
-            {},
+            {"observations_downweighted": int(bad.sum())},
         )

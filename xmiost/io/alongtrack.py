@@ -1,27 +1,15 @@
-"""Along-track altimetry: Copernicus L3 in its layouts since 2014, NASA-SSH, and tables."""
+"""Along-track altimetry: Copernicus L3 in its layouts since 2014, level 2 passes, NASA-SSH, and tables."""
 
-import re
 from collections.abc import Mapping
 from functools import partial
 
 import xarray as xr
 
 from ..errors import InputError
-from .schema import Kind, assemble, constant, file_reader, keep_good, read_observations, refuse_map
-from .sources import Source, stem
+from .platforms import UNNAMED, default_platform
+from .schema import Kind, assemble, constant, file_reader, read_observations, refuse_map
+from .sources import Source
 from .variables import Finder
-
-MISSION_IN_NAME = re.compile(r"(?:dt|nrt)_[a-z]+_([a-z0-9-]+?)_(?:phy|sla|adt|hr_phy|lr_phy)_", re.IGNORECASE)
-
-
-def mission_in(path: str) -> str | None:
-    """The mission that a Copernicus file name carries."""
-    match = MISSION_IN_NAME.match(stem(path))
-    return match[1].lower() if match else None
-
-
-def default_platform(found: Finder, fallback: str) -> str:
-    return mission_in(found.origin) or str(found.data.attrs.get("platform", "")).strip() or fallback
 
 
 def alongtrack(found: Finder, platform: str | None = None, kind: Kind = Kind.NADIR) -> xr.Dataset:
@@ -32,12 +20,15 @@ def alongtrack(found: Finder, platform: str | None = None, kind: Kind = Kind.NAD
                 f"{found.origin} has {found.name('adt')!r} but neither a sea level anomaly ('sla') nor 'mdt'. "
                 f"To use it as it is, give variables={{'sla': {found.name('adt')!r}}}."
             )
-        adt = found.number("adt", "m")
+        adt = found.measured("adt", "m")
         height = adt.copy(data=(adt - found.number("mdt", "m")).data)
     else:
         refuse_map(found, "sla")
-        height = keep_good(found, found.number("sla", "m"), "sla")
-    fields = {"sla": height} | {name: found.number(name, "m") for name in ("mdt", "lwe") if found.has(name)}
+        height = found.measured("sla", "m")
+    fields = {"sla": height}
+    for name, unit in (("mdt", "m"), ("lwe", "m"), ("cross_track_distance", "km")):
+        if found.has(name) and set(found.raw(name)[0].dims) <= set(height.dims):
+            fields[name] = found.number(name, unit)
     fields |= {
         name: xr.Variable(height.dims, found.raw(name)[0].data)
         for name in ("cycle", "track")
@@ -45,7 +36,7 @@ def alongtrack(found: Finder, platform: str | None = None, kind: Kind = Kind.NAD
     }
     if platform is not None:
         fields["platform"] = constant(height, str(platform))
-    return assemble(found, fields, default_platform(found, "altimeter"), kind)
+    return assemble(found, fields, default_platform(found.data.attrs, found.origin, UNNAMED), kind)
 
 
 def open_alongtrack(
@@ -67,10 +58,12 @@ def open_alongtrack(
         The mission's name. By default it comes from a column, the file name or the attributes.
     variables : mapping, optional
         The file's name for a role, such as ``{"sla": "sla_filtered"}``. Unfiltered heights are preferred by default.
+        A name may include its netCDF group, as in ``"data_01/ku/ssha"``.
     units : mapping, optional
         Units that the file lacks or has wrong, such as ``{"sla": "cm", "time": "days since 1950-01-01"}``.
     lazy : bool
-        Return dask arrays, one chunk a file. Each file is still checked once, on opening.
+        Return dask arrays, one chunk a file. Each local file is still checked once, on opening; of a remote
+        netCDF-4 file or zarr store, only the metadata and axes are fetched.
     skip_corrupt : bool
         Warn of unreadable files and list them in the attribute ``skipped_files``, in place of an error.
 
@@ -79,7 +72,8 @@ def open_alongtrack(
     xarray.Dataset
         ``sla`` (m), ``platform``, ``time``, ``longitude`` and ``latitude`` on the dimension ``obs``; also ``mdt``,
         ``lwe``, ``cycle`` and ``track`` where the files have them. The attribute ``dropped_missing`` counts the
-        rows left out as missing or flagged.
+        rows left out; ``missing_flagged`` and ``missing_impossible`` say how many of them were flagged as bad,
+        or out of range.
     """
     read = file_reader(partial(alongtrack, platform=platform), variables, units)
     return read_observations(source, read, lazy=lazy, skip_corrupt=skip_corrupt)

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from typing import Any
 import xarray as xr
 
 from ..errors import InputError
-from .sources import NETCDF_LOCK
+from .sources import NETCDF_LOCK, ZARR_MARKERS, filesystem, is_url
 from .variables import is_lazy
 
 PARTIAL = ".partial"
@@ -24,9 +25,30 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def upload(local: Path, url: str) -> None:
+    """An object appears whole or not at all. So does a zarr store, to a reader, as its metadata go last."""
+    system, bare = filesystem(url)
+    if local.is_dir() and system.exists(bare):
+        system.rm(bare, recursive=True)
+    files = [local] if local.is_file() else [file for file in local.rglob("*") if file.is_file()]
+    for file in sorted(files, key=lambda file: (file.name in ZARR_MARKERS, file.parent == local)):
+        target = "/".join([bare.rstrip("/"), *file.relative_to(local).parts])
+        if "file" in system.protocol:
+            system.makedirs(target.rpartition("/")[0], exist_ok=True)
+        system.put_file(str(file), target)
+
+
 @contextmanager
 def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch name beside `path`; what is written there takes the name `path` on success."""
+    """Yield a scratch name beside `path`; what is written there takes the name `path` on success.
+
+    For a URL, the scratch name is local, and what is written there is uploaded.
+    """
+    if is_url(os.fspath(path)):
+        with tempfile.TemporaryDirectory() as folder:
+            yield (scratch := Path(folder) / os.fspath(path).rstrip("/").rpartition("/")[2])
+            upload(scratch, os.fspath(path))
+        return
     path = Path(path).expanduser()
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: the folder {path.parent} does not exist. Create it first.")

@@ -40,13 +40,15 @@ def parse(content: str, origin: str) -> xr.Dataset | None:
     except ValueError as error:
         raise InputError(f"the table of {origin} is not rows of {len(names)} numbers: {error}") from error
     flag = np.nan_to_num(table.get("VFLG", np.zeros(len(lines))), posinf=0, neginf=0)
-    valid = np.where(flag // INVALID % 2 == 1, np.nan, 1.0)
     if totals:
-        fields = {"u": (table["VELU"] * valid, "cm/s"), "v": (table["VELV"] * valid, "cm/s")}
+        fields = {"u": (table["VELU"], "cm/s"), "v": (table["VELV"], "cm/s")}
     else:  # HEAD is the compass direction of a positive VELO
-        fields = {"radial_velocity": (table["VELO"] * valid, "cm/s"), "azimuth": (90 - table["HEAD"], "degree")}
+        fields = {"radial_velocity": (table["VELO"], "cm/s"), "azimuth": (90 - table["HEAD"], "degree")}
     fields |= {"longitude": (table["LOND"], "degrees_east"), "latitude": (table["LATD"], "degrees_north")}
     data = xr.Dataset({name: ("row", values, {"units": unit}) for name, (values, unit) in fields.items()})
+    data["quality_flag"] = ("row", flag // INVALID % 2)
+    if "PRIM" in table:
+        data["PRIM"] = ("row", table["PRIM"])
     return data.assign(time=_time(header, origin)).assign_attrs(
         platform=(header.get("site", "").split() or ["radar"])[0]
     )

@@ -12,6 +12,7 @@ import xarray as xr
 
 from ..errors import InputError
 from . import extents
+from .sources import is_remote, open_lazily
 from .variables import is_lazy
 
 Read = Callable[[Any], xr.Dataset]
@@ -23,11 +24,13 @@ class Outline:
     blank: xr.Dataset  # the variables and attributes, without rows
     size: int
     extent: np.ndarray
+    platform: str  # of the first row
 
     @classmethod
     def of(cls, read: Read, path: str) -> "Outline":
         time = (data := read(path))["time"]
-        return cls(path, data.isel({time.dims[0]: slice(0)}).copy(deep=True), time.size, extents.of(time.values))
+        blank = data.isel({time.dims[0]: slice(0)}).copy(deep=True)
+        return cls(path, blank, time.size, extents.of(time.values), "".join(data["platform"].values[:1]))
 
 
 def _try(read: Read, path: str) -> Outline | None:
@@ -61,9 +64,11 @@ def _column(columns: dict[Any, Any], name: str, size: int, dtype: np.dtype) -> n
 
 def outliner(read: Read, items: list[Any]) -> Callable[[Any], Any]:
     """What stands in for `read`: it gives the outline of a file, and a lazy Dataset of anything else."""
-    found = _on_cluster(read, [item for item in items if isinstance(item, str)])
+    found = _on_cluster(read, [item for item in items if isinstance(item, str) and not is_remote(item)])
 
     def outline(item: Any) -> Outline | xr.Dataset:
+        if isinstance(item, str) and is_remote(item):  # measuring it would download it
+            item = open_lazily(item)
         if isinstance(item, str):
             return found.get(item) or Outline.of(read, item)
         data = read(item)

@@ -16,23 +16,20 @@ from intake.source.base import DataSource
 from ..earth.constants import to_days
 from ..errors import InputError
 from . import extents, times
-from .alongtrack import mission_in
+from .platforms import mission_of_path, same_mission
 from .schema import DIM, concatenate
 from .sources import list_files, stem
 
 DATE_IN_NAME = re.compile(r"_(\d{4})(\d\d)(\d\d)_\d{8}$")
 
 
-def _of_mission(files: list[str], mission: str, root: str) -> list[str]:
-    def name(file: str) -> str | None:
-        folder = re.search(r"_(?:my|nrt)_([a-z0-9-]+?)-l3-", file)
-        return mission_in(file) or (folder[1] if folder else None)
-
-    found, wanted = {file: name(file) for file in files}, [part.strip().lower() for part in mission.split(",")]
-    if absent := [part for part in wanted if part not in found.values()]:
-        present = ", ".join(sorted({value for value in found.values() if value})) or "none"
+def _of_mission(files: list[str], missions: str, root: str) -> list[str]:
+    found = {file: mission for file in files if (mission := mission_of_path(file))}
+    wanted = [part.strip() for part in missions.split(",")]
+    if absent := [part for part in wanted if not any(same_mission(part, each) for each in found.values())]:
+        present = ", ".join(sorted(set(found.values()))) or "none"
         raise InputError(f"no files of mission {absent[0]!r} under {root}. Missions found there: {present}.")
-    return [file for file in files if found[file] in wanted]
+    return [file for file, mission in found.items() if any(same_mission(part, mission) for part in wanted)]
 
 
 def _in_period(file: str, first: np.datetime64 | None, last: np.datetime64 | None) -> bool:
@@ -88,9 +85,8 @@ class Files(DataSource):
             raise InputError("this catalog entry needs root=, the folder or URL of the files.")
         files = list_files(self.root)
         files = _of_mission(files, self.mission, self.root) if self.mission else files
-        first, last = (times.instant(date, "start and end") if date else None for date in (self.start, self.end))
-        if last is not None and len(str(self.end)) <= 10:
-            last = last + np.timedelta64(1, "D") - np.timedelta64(1, "ns")
+        first = times.instant(self.start, "start") if self.start else None
+        last = times.last_instant(self.end, "end") if self.end else None
         missing = InputError(
             f"{f'mission {self.mission!r}' if self.mission else self.root} has no data from "
             f"{self.start or 'the start'} "

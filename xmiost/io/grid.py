@@ -67,6 +67,8 @@ def make_grid(
     if len(ends) != 2:
         raise InputError(f"time must be one date or (first, last), not {time!r}")
     first, last = (times.instant(end, "time") for end in ends)
+    if not isinstance(time, str) and isinstance(ends[1], str) and len(ends[1].strip()) in (4, 7):  # a year or a month
+        last = times.last_instant(ends[1], "time") - np.timedelta64(1, "m")
     if first > last:
         raise InputError(f"time={time} is reversed: give (first, last).")
     seconds = _axis("time", 0, (last - first) / np.timedelta64(1, "s"), times.duration(freq, "freq") * DAY)

@@ -4,15 +4,19 @@ import re
 
 import numpy as np
 
+from .attributes import ATTRIBUTES
+
 NAMES: dict[str, tuple[str, ...]] = {
-    "time": ("time", "datetime", "date_time", "timestamp", "time_utc", "date", "time_counter", "juld"),
-    "longitude": ("longitude", "lon", "long", "nav_lon", "lon360", "longitude_tg"),
-    "latitude": ("latitude", "lat", "nav_lat", "latitude_tg"),
-    "platform": ("platform", "platform_id", "platform_code", "mission", "satellite", "id", "station_name", "station"),
-    "sla": ("sla", "sla_unfiltered", "ssha_unfiltered", "ssha", "sla_filtered", "ssha_filtered", "ssha_noiseless",
-            "sla_tg", "sea_level", "sea_level_anomaly", "ssh"),
-    "adt": ("adt", "adt_unfiltered", "adt_filtered", "zos", "sossheig"),
-    "mdt": ("mdt",),
+    "time": ("time", "datetime", "date_time", "timestamp", "time_utc", "date", "time_counter", "juld", "ocean_time"),
+    "longitude": ("longitude", "lon", "long", "nav_lon", "lon360", "longitude_tg", "lon_rho"),
+    "latitude": ("latitude", "lat", "nav_lat", "latitude_tg", "lat_rho"),
+    "platform": ("platform", "platform_id", "platform_code", "platform_number", "mission", "satellite", "id",
+                 "station_name", "station"),
+    "sla": ("sla", "sla_unfiltered", "ssha_unfiltered", "ssha", "ssha_01_ku", "ssha_karin_2", "ssha_karin",
+            "sla_filtered", "ssha_filtered", "ssha_noiseless", "sla_tg", "sea_level", "sea_level_anomaly", "slev",
+            "water_level", "tide", "ssh"),
+    "adt": ("adt", "adt_unfiltered", "adt_filtered", "zos", "sossheig", "zeta", "surf_el"),
+    "mdt": ("mdt", "mean_dynamic_topography"),
     "lwe": ("lwe",),
     "u": ("u", "ve", "ewct", "ud", "uo", "u_current", "ewct_filtr"),
     "v": ("v", "vn", "nsct", "vd", "vo", "v_current", "nsct_filtr"),
@@ -21,18 +25,25 @@ NAMES: dict[str, tuple[str, ...]] = {
     "error": ("error",),
     "drogue": ("drogue", "drogue_status"),
     "cross_track_distance": ("cross_track_distance",),
-    "quality": ("nasa_flag", "quality_flag"),
 }  # fmt: skip
-STANDARD_NAMES = {
-    "time": "time",
-    "longitude": "longitude",
-    "latitude": "latitude",
-    "sla": "sea_surface_height_above_sea_level",
-    "adt": "sea_surface_height_above_geoid",
-    "u": "eastward_sea_water_velocity",
-    "v": "northward_sea_water_velocity",
-}
-_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3}
+RADIAL_AWAY, RADIAL_TOWARD = (f"radial_sea_water_velocity_{way}_instrument" for way in ("away_from", "toward"))
+STANDARD_NAMES: dict[str, tuple[str, ...]] = {
+    "time": ("time",),
+    "longitude": ("longitude",),
+    "latitude": ("latitude",),
+    "platform": ("platform_id", "platform_name"),
+    "sla": (
+        "sea_surface_height_above_sea_level",
+        "sea_surface_height_above_mean_sea_level",
+        "water_surface_height_above_reference_datum",
+    ),
+    "adt": ("sea_surface_height_above_geoid", "sea_surface_elevation", "sea_surface_height_above_geopotential_datum"),
+    "u": ("eastward_sea_water_velocity", "surface_eastward_sea_water_velocity"),
+    "v": ("northward_sea_water_velocity", "surface_northward_sea_water_velocity"),
+    "radial_velocity": (RADIAL_AWAY, RADIAL_TOWARD),
+} | {name: (ATTRIBUTES[name]["standard_name"],) for name in ("ugosa", "vgosa", "ugos", "vgos")}
+DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3} | dict.fromkeys(["ft", "foot", "feet"], 0.3048)
 _ANGLES = {"degree": 1.0, "degrees": 1.0, "deg": 1.0, "°": 1.0} | dict.fromkeys(
     ["rad", "radian", "radians"], 180 / np.pi
 )
@@ -50,8 +61,13 @@ def simplify(name: object) -> str:
     return re.sub(r"[\s-]+", "_", str(name).strip().lower())
 
 
+def base_name(name: object) -> str:
+    """The same, and without its netCDF group."""
+    return simplify(str(name).rpartition("/")[2])
+
+
 def is_known(name: str) -> bool:
-    return name in ("variable", "value") or any(name in names for names in NAMES.values())
+    return name in ("variable", "value", *DATE_PARTS[:3]) or any(name in names for names in NAMES.values())
 
 
 def unit_factor(given: str, wanted: str) -> float | None:

@@ -1,7 +1,9 @@
 """Maps as Copernicus lays out its L4 products: daily netCDF4 files, one netCDF4 file, or zarr."""
 
+import fnmatch
 import os
 import re
+import tempfile
 import warnings
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -16,10 +18,11 @@ import xarray as xr
 from .._version import __version__
 from ..earth.constants import to_days
 from ..errors import InputError
-from .atomic import atomic, write_netcdf
+from .atomic import atomic, upload, write_netcdf
 from .attributes import ATTRIBUTES
 from .maps import AXES, normalise
 from .observations import as_dataset
+from .sources import filesystem, is_url
 from .variables import Finder
 from .versions import stamp
 
@@ -205,6 +208,26 @@ def require_daily(times: np.ndarray) -> None:
         raise InputError("daily files hold one map each, and these are more frequent. Write to a .nc or .zarr path.")
 
 
+def _write_to_url(maps: xr.Dataset, url: str, zone: str, attrs: Any, overwrite: bool) -> list[str]:
+    """The product is made on this machine's disk first."""
+    system, bare = filesystem(url)
+    if url.endswith((".nc", ".zarr")):
+        if system.exists(bare) and not overwrite:
+            raise InputError(f"{url} exists. Give overwrite=True to replace it.")
+        write_file(maps, url, attrs)
+        return [url]
+    present = [name.rpartition("/")[2] for name in system.glob(f"{bare}/*.nc")]
+    taken = [fnmatch.filter(present, day_pattern(time, zone)) for time in maps.time.values]
+    if any(taken) and not overwrite:
+        raise InputError(f"{url}/{next(filter(None, taken))[0]} exists. Give overwrite=True to replace it.")
+    written = []
+    with tempfile.TemporaryDirectory() as folder:
+        for file, earlier in zip(write_product(maps, folder, zone=zone, attrs=attrs), taken, strict=True):
+            written.append(f"{url}/{earlier[0] if earlier else file.name}")
+            upload(file, written[-1])
+    return written
+
+
 def write_product(
     maps: xr.Dataset,
     path: str | os.PathLike[str],
@@ -212,7 +235,7 @@ def write_product(
     zone: str = "regional",
     attrs: Mapping[str, Any] | None = None,
     overwrite: bool = False,
-) -> list[Path]:
+) -> list[Any]:
     """Write maps with the names, packing and attributes of the Copernicus L4 products.
 
     Parameters
@@ -220,7 +243,7 @@ def write_product(
     maps : Dataset
         On a regular grid. Map with ``mdt=`` to have all six variables. Lazy maps are written by dask's workers,
         which must all see `path`.
-    path : path
+    path : path or URL
         A name ending in ``.nc`` or ``.zarr`` gives one file or store. Any other is a folder, for daily files named
         ``dt_{zone}_allsat_phy_l4_{date}_{production}.nc``.
     attrs : mapping, optional
@@ -231,9 +254,9 @@ def write_product(
     Returns
     -------
     list of Path
-        What was written. Each file or store appears whole, or not at all.
+        What was written; for a URL, a list of str. Each file or store appears whole, or not at all.
     """
-    maps, path = normalise(Finder(as_dataset(maps, "the maps"), "the maps", fills=False)), Path(path).expanduser()
+    maps = normalise(Finder(as_dataset(maps, "the maps"), "the maps", fills=False), regrid=False)
     if "time" not in maps.dims:
         raise InputError("a product needs a time coordinate.")
     if odd := [
@@ -243,6 +266,9 @@ def write_product(
             f"a product holds numbers on (time, latitude, longitude) only. Drop or select from: {', '.join(odd)}."
         )
     maps = maps if maps.indexes["time"].is_monotonic_increasing else maps.sortby("time")
+    if is_url(os.fspath(path)):
+        return _write_to_url(maps, os.fspath(path).rstrip("/"), zone, attrs, overwrite)
+    path = Path(path).expanduser()
     single = path.suffix in (".nc", ".zarr")
     patterns = [] if single else [day_pattern(time, zone) for time in maps.time.values]
     taken = [path] * path.exists() if single else [file for pattern in patterns for file in path.glob(pattern)]

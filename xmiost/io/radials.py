@@ -1,12 +1,12 @@
-"""Radial velocities: CODAR, SKIMulator and tables."""
+"""Radial velocities: CODAR, netCDF radars, SKIMulator and tables."""
 
 from collections.abc import Mapping
 
 import xarray as xr
 
 from . import codar
-from .alongtrack import default_platform
-from .observations import radial_fields
+from .doppler import radial_fields
+from .platforms import default_platform
 from .schema import Kind, assemble, file_reader, read_observations
 from .sources import Source
 from .variables import Finder
@@ -14,13 +14,13 @@ from .variables import Finder
 
 def radials(found: Finder) -> xr.Dataset:
     totals = found.has("u") and not found.has("radial_velocity")
-    fields = {name: found.number(name, "m s-1") for name in "uv"} if totals else radial_fields(found)
+    fields = {name: found.measured(name, "m s-1") for name in "uv"} if totals else radial_fields(found)
     if not totals:
         speed = fields["radial_velocity"]
         fields["radial_velocity"] = speed.copy(
             data=speed.where(fields["azimuth"].notnull()).transpose(*speed.dims).data
         )
-    return assemble(found, fields, default_platform(found, "doppler"), Kind.TOTAL_CURRENT)
+    return assemble(found, fields, default_platform(found.data.attrs, found.origin, "doppler"), Kind.TOTAL_CURRENT)
 
 
 def open_radials(
@@ -31,10 +31,12 @@ def open_radials(
     lazy: bool = False,
     skip_corrupt: bool = False,
 ) -> xr.Dataset:
-    """Read CODAR ``.ruv`` files, SKIMulator files or tables. The arguments are those of :func:`open_alongtrack`.
+    """Read CODAR ``.ruv`` files, netCDF radials, SKIMulator files or tables.
+
+    The arguments are those of :func:`open_alongtrack`.
 
     The result has ``radial_velocity`` (m/s) and ``azimuth`` (degrees anticlockwise from east), such that
-    radial_velocity = u cos(azimuth) + v sin(azimuth). CODAR's ``.tuv`` files of total vectors give ``u`` and ``v``.
+    radial_velocity = u cos(azimuth) + v sin(azimuth). Files of total vectors, such as ``.tuv``, give ``u`` and ``v``.
     """
     return read_observations(
         source, file_reader(radials, variables, units, codar.parse), lazy=lazy, skip_corrupt=skip_corrupt

@@ -9,16 +9,18 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..errors import DataWarning, EmptyInput, InputError
-from . import deferred, extents
+from . import deferred, extents, platforms
 from .sources import Parser, Source, expand, read_all, read_each
 from .variables import Finder, is_lazy, on_device, to_host
 
 DIM = "obs"
 COORDINATES = ("time", "longitude", "latitude")
 MEASURED = ("sla", "u", "v", "radial_velocity")
+HISTORY = ("corrections", "correction_settings", "lead_bias")  # attributes that say what was done to the values
 Convert = Callable[[Finder], xr.Dataset]
 
 
@@ -50,6 +52,10 @@ def labels(variable: xr.Variable) -> xr.Variable:
     if variable.dtype.kind == "U":
         return xr.Variable(variable.dims, variable.data)
     values = variable.values
+    if values.dtype.kind in "OT":
+        codes, names = pd.factorize(values.ravel().astype(object), use_na_sentinel=False)
+        names = [name.decode(errors="replace") if isinstance(name, bytes) else str(name) for name in names]
+        values = np.array(names, str)[codes].reshape(values.shape)
     if values.dtype.kind == "f" and (values == np.rint(values)).all():
         values = values.astype(np.int64)
     text = np.char.strip(np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values.astype(str))
@@ -63,6 +69,16 @@ def refuse_map(found: Finder, role: str) -> None:
             f"{found.origin} is a gridded map, where observations (a track) are expected. "
             "Open maps with open_maps, and check the order of the arguments."
         )
+
+
+def _stored_kind(found: Finder, like: xr.Variable) -> xr.Variable | None:
+    """The `kind` that observations were saved with. It tells corrected drifters from raw ones, for one."""
+    kind = found.data.variables.get("kind")
+    if kind is None or kind.dims != like.dims or kind.dtype.kind not in "iuf":
+        return None
+    if not kind.chunks and not np.isin(to_host(kind.data), list(Kind)).all():
+        return None
+    return xr.Variable(kind.dims, kind.data.astype(np.int8), KIND_ATTRS)
 
 
 def assemble(found: Finder, fields: dict[str, xr.Variable], platform: str, kind: Kind | None) -> xr.Dataset:
@@ -79,7 +95,9 @@ def assemble(found: Finder, fields: dict[str, xr.Variable], platform: str, kind:
         # Beside both heights and velocities it is in each row's own unit, and is taken as it is.
         units = {fields[name].attrs["units"] for name in MEASURED if name in fields}
         fields["error"] = found.number("error", units.pop() if len(units) == 1 else None)
-    if kind is not None:
+    if kind is not None and (stored := _stored_kind(found, first)) is not None:
+        fields["kind"] = stored
+    elif kind is not None:
         fields["kind"] = xr.Variable(first.dims, constant(first, np.int8(kind)).data, KIND_ATTRS)
     flat = {}
     for name, variable in fields.items():
@@ -88,7 +106,8 @@ def assemble(found: Finder, fields: dict[str, xr.Variable], platform: str, kind:
             raise InputError(f"{name!r} in {found.origin} is on {variable.dims}, but the values are on {first.dims}.")
         data = variable.data if variable.dims == first.dims else variable.set_dims(first.sizes).data
         flat[name] = xr.Variable(DIM, data.reshape(-1), variable.attrs)
-    return xr.Dataset(flat).set_coords(COORDINATES)
+    history = {key: found.data.attrs[key] for key in HISTORY if key in found.data.attrs}
+    return xr.Dataset(flat, attrs=history).set_coords(COORDINATES)
 
 
 def concatenate(parts: list[xr.Dataset]) -> xr.Dataset:
@@ -113,7 +132,7 @@ def concatenate(parts: list[xr.Dataset]) -> xr.Dataset:
             extents.remember(joined["time"].data, np.concatenate(noted))
     attrs = {key: value for part in parts for key, value in part.attrs.items()}
     for key in attrs:
-        if key.startswith("dropped"):
+        if key.startswith(("dropped", "missing_")):
             attrs[key] = sum(part.attrs.get(key, 0) for part in parts)
     return xr.Dataset(joined, attrs=attrs).set_coords(COORDINATES)
 
@@ -140,9 +159,15 @@ def by_time(data: xr.Dataset) -> xr.Dataset:
     return data
 
 
+def blanked(found: Finder) -> dict[str, int]:
+    """Attributes that count, of the missing values, those that were flagged and those that were impossible."""
+    return {f"missing_{why}": count for why, count in found.understood.blanked.items() if count}
+
+
 def _read_file(item: Any, convert: Convert, variables: Any, units: Any, parser: Parser | None) -> xr.Dataset:
     def finish(raw: xr.Dataset, origin: str) -> xr.Dataset:
-        data = convert(Finder(raw, origin, variables, units))
+        found = Finder(raw, origin, variables, units, screen=True)
+        data = convert(found).assign_attrs(blanked(found))
         return data if is_lazy(data) else drop_missing(data)
 
     return read_each(item, finish, columns=variables.values(), parser=parser)
@@ -159,12 +184,25 @@ def file_reader(
     return partial(_read_file, convert=convert, variables=dict(variables or {}), units=dict(units or {}), parser=parser)
 
 
+def _unnamed_period(part: xr.Dataset | deferred.Outline) -> tuple[float, float] | None:
+    """The first and last day of a file that does not name its satellite."""
+    if isinstance(part, deferred.Outline):
+        return tuple(part.extent.ravel()) if part.platform == platforms.UNNAMED else None
+    if is_lazy(part) or not part.sizes[DIM] or part["platform"].values[0] != platforms.UNNAMED:
+        return None
+    return tuple(extents.of(part["time"].values).ravel())
+
+
 def read_observations(
     source: Source, read: Callable[[Any], xr.Dataset], *, lazy: bool = False, skip_corrupt: bool = False
 ) -> xr.Dataset:
     """The common body of the readers."""
     items = expand(source)
     parts, skipped = read_all(items, deferred.outliner(read, items) if lazy else read, skip_corrupt)
+    kept = [item for item in items if not (isinstance(item, str) and item in skipped)]
+    if names := platforms.tell_apart(kept, list(map(_unnamed_period, parts)), read):
+        read = partial(platforms.read_as, read, names)
+        parts = read_all(kept, deferred.outliner(read, kept) if lazy else read, False)[0]
     joined: list[xr.Dataset] = []
     for kind, group in groupby(parts, type):
         run: list[Any] = list(group)
@@ -180,16 +218,6 @@ def read_observations(
     if skipped:
         data.attrs["skipped_files"] = "\n".join(skipped)
     return by_time(data)
-
-
-def keep_good(found: Finder, variable: xr.Variable, role: str) -> xr.Variable:
-    """Blank the values that their producer flags as bad."""
-    if found.has("quality"):
-        variable = variable.copy(data=variable.where(found.raw("quality")[0] == 0).transpose(*variable.dims).data)
-    if (flag := f"{found.name(role)}_qc".lower()) in found.known:
-        quality = found.number(flag)
-        variable = variable.copy(data=variable.where(~(quality > 2)).transpose(*variable.dims).data)
-    return variable
 
 
 def warn_dropped(count: int, why: str) -> None:

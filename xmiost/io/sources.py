@@ -18,12 +18,15 @@ import xarray as xr
 
 from .. import limits
 from ..errors import DataWarning, InputError
-from . import text
-from .names import simplify
+from . import groups, text
+from .names import DATE_PARTS, NAMES, simplify
 
 Source: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame | Iterable[Any]
 Parser = Callable[[str, str], xr.Dataset | None]
 SUFFIXES = (".nc", ".nc4", ".cdf", ".zarr", ".parquet", ".pq", ".csv", ".csvp", ".tsv", ".ruv", ".tuv", ".zip", ".gz")
+ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
+UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+REMOTE_BLOCK = 2**16  # bytes fetched at once, while looking through a remote file's metadata
 NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 # xarray guards reads of values but not of metadata, and the netCDF library is not thread-safe.
 NETCDF_LOCK = threading.RLock()
@@ -33,7 +36,7 @@ def is_url(path: str) -> bool:
     return "://" in path
 
 
-def _filesystem(path: str) -> tuple[Any, str]:
+def filesystem(path: str) -> tuple[Any, str]:
     import fsspec
 
     try:
@@ -42,9 +45,19 @@ def _filesystem(path: str) -> tuple[Any, str]:
         raise InputError(f"cannot reach {path}: {error}") from error
 
 
+def is_remote(path: str) -> bool:
+    return is_url(path) and not path.startswith("file://")
+
+
 def _is_zarr(path: str) -> bool:
-    markers = ("zarr.json", ".zgroup")
-    return path.rstrip("/").endswith(".zarr") or any(os.path.exists(os.path.join(path, name)) for name in markers)
+    if path.rstrip("/").endswith(".zarr"):
+        return True
+    if not is_url(path):
+        return any(os.path.exists(os.path.join(path, name)) for name in ZARR_MARKERS)
+    if path.lower().endswith(SUFFIXES) or "::" in path or glob.has_magic(path):
+        return False
+    system, bare = filesystem(path)
+    return any(system.exists(f"{bare.rstrip('/')}/{name}") for name in ZARR_MARKERS)
 
 
 def list_files(path: str | os.PathLike[str]) -> list[str]:
@@ -54,7 +67,15 @@ def list_files(path: str | os.PathLike[str]) -> list[str]:
         raise InputError("the path is empty. Is an environment variable unset?")
     if not is_url(path) and (os.path.isfile(path) or (os.path.isdir(path) and _is_zarr(path))):
         return [path]
-    system, bare = _filesystem(path)
+    if is_url(path) and not glob.has_magic(path) and _is_zarr(path):
+        return [path]
+    system, bare = filesystem(path)
+    if path.startswith("http") and not glob.has_magic(path) and path.lower().endswith(SUFFIXES):
+        try:
+            system.info(bare)  # unlike `exists` and `isdir`, this does not start a download
+        except FileNotFoundError:
+            raise InputError(f"no data file found at {path}. Check the path.") from None
+        return [path]
     files = set()
     for match in system.glob(bare) if glob.has_magic(bare) and not system.exists(bare) else [bare]:
         if system.isdir(match) and not _is_zarr(match):
@@ -86,12 +107,12 @@ def expand(source: Source) -> list[Any]:
     return list({item if isinstance(item, str) else index: item for index, item in enumerate(items)}.values())
 
 
-def _read_bytes(path: str, size: int = -1) -> bytes:
-    system, bare = _filesystem(path)
-    with system.open(bare, "rb") as file:
-        if size < 0:
-            _require_size(system.size(bare) or 0, path)
-        return file.read(size)
+def read_bytes(path: str, size: int = -1) -> bytes:
+    system, bare = filesystem(path)
+    if size >= 0:
+        return system.cat_file(bare, 0, size)[:size]
+    _require_size(system.size(bare) or 0, path)
+    return system.cat_file(bare)
 
 
 def _require_size(size: int, path: str) -> None:
@@ -141,20 +162,77 @@ def _widen(table: xr.Dataset, origin: str) -> xr.Dataset:
     return _from_frame(wide.reset_index().drop(columns="repeat"))
 
 
+def _with_time(table: xr.Dataset, origin: str) -> xr.Dataset:
+    """A table that gives year, month and day in columns of their own, with a time made of them."""
+    names = {simplify(name): name for name in table.variables}
+    if set(table.dims) != {"row"} or not set(DATE_PARTS[:3]) <= set(names) or set(NAMES["time"]) & set(names):
+        return table
+    try:
+        dates = pd.to_datetime(pd.DataFrame({part: table[names[part]].values for part in DATE_PARTS if part in names}))
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{origin} has a year, month and day that make no date: {str(error)[:100]}") from error
+    return table.assign(time=("row", dates.to_numpy()))
+
+
+def _tidy(data: xr.Dataset, origin: str) -> xr.Dataset:
+    return _with_time(_widen(data, origin), origin)
+
+
+def _open_zarr(path: str, lazy: bool) -> xr.Dataset:
+    # A web server lists no folders, so there the consolidated metadata are the only way in.
+    options: dict[str, Any] = {"chunks": {} if lazy else None, "consolidated": None if is_url(path) else False}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
+        data = xr.open_dataset(path, engine="zarr", **options, **UNDECODED)
+    if not data.variables:
+        raise InputError(f"no variable was found in {path}. Over HTTP, a zarr store needs consolidated metadata.")
+    return data
+
+
+def _open_netcdf(path: str, lazy: bool) -> xr.Dataset:
+    import netCDF4
+
+    _check_classic(path)
+    with netCDF4.Dataset(path) as root:
+        names = [group.path for group in groups.walk(root)]
+    options: dict[str, Any] = {"engine": "netcdf4", "chunks": {} if lazy else None}
+    return groups.flatten({name: xr.open_dataset(path, group=name, **options, **UNDECODED) for name in names})
+
+
+def open_lazily(url: str) -> xr.Dataset | str:
+    """A remote zarr store or netCDF-4 file, of which only the metadata are fetched; otherwise the URL itself."""
+    try:
+        if _is_zarr(url):
+            data = _open_zarr(url, lazy=True)
+        elif read_bytes(url, 4) == NETCDF[-1]:
+            system, bare = filesystem(url)
+            file = system.open(bare, "rb", block_size=REMOTE_BLOCK, cache_type="blockcache")
+            data = groups.flatten(xr.open_groups(file, engine="h5netcdf", chunks={}, **UNDECODED))
+        else:
+            return url
+    except (OSError, ValueError):  # a server without ranges, or a bad file, which reading it whole will name
+        return url
+    data.encoding["source"] = url
+    return data
+
+
 def _open_file(path: str, lazy: bool, extra: set[str], parser: Parser | None) -> xr.Dataset:
-    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "chunks": {} if lazy else None}
+    if lazy and is_remote(path) and isinstance(remote := open_lazily(path), xr.Dataset):
+        return remote
     if _is_zarr(path):
-        return xr.open_dataset(path, engine="zarr", consolidated=False, **options)
-    if not is_url(path) and _read_bytes(path, 4) in NETCDF:
-        _check_classic(path)
-        return xr.open_dataset(path, engine="netcdf4", **options)
-    raw = _unpack(_read_bytes(path), path)
+        return _open_zarr(path, lazy)
+    if not is_url(path) and read_bytes(path, 4) in NETCDF:
+        return _open_netcdf(path, lazy)
+    raw = _unpack(read_bytes(path), path)
     if raw[:4] in NETCDF:
         import netCDF4
 
-        store = xr.backends.NetCDF4DataStore(netCDF4.Dataset("memory", memory=raw))
-        with xr.open_dataset(store, decode_times=False, decode_timedelta=False) as data:
-            return data.load()
+        with netCDF4.Dataset("memory", memory=raw) as root:
+            stores = {group.path: xr.backends.NetCDF4DataStore(group) for group in groups.walk(root)}
+            found = {name: xr.open_dataset(store, **UNDECODED).load() for name, store in stores.items()}
+        for data in found.values():
+            data.set_close(None)
+        return groups.flatten(found)
     if raw.startswith(b"PAR1"):
         return _from_frame(pd.read_parquet(io.BytesIO(raw)))
     content = text.decode(raw, path)
@@ -164,7 +242,7 @@ def _open_file(path: str, lazy: bool, extra: set[str], parser: Parser | None) ->
 
 def _check_classic(path: str) -> None:
     """The netCDF library reads zeros, silently, past the end of a truncated netCDF-3 file."""
-    if _read_bytes(path, 4) in NETCDF[:2]:
+    if read_bytes(path, 4) in NETCDF[:2]:
         from scipy.io import netcdf_file
 
         with open(path, "rb") as file:
@@ -181,7 +259,7 @@ def read_each(
 ) -> xr.Dataset:
     """Open one item of `expand` and pass it, with its name, through `convert`."""
     if isinstance(item, pd.DataFrame):
-        return convert(_widen(_from_frame(item), "the table"), "the table")
+        return convert(_tidy(_from_frame(item), "the table"), "the table")
     if not isinstance(item, str):
         data = item.to_dataset(name=item.name or "sla") if isinstance(item, xr.DataArray) else item
         return convert(data, str(data.encoding.get("source", "the dataset")))
@@ -190,9 +268,9 @@ def read_each(
             warnings.simplefilter("ignore", xr.SerializationWarning)
             data = _open_file(item, lazy, set(map(simplify, columns)), parser)
             if lazy:
-                return convert(_widen(data, item), item)
+                return convert(_tidy(data, item), item)
             with data:
-                return convert(_widen(data, item), item).load()
+                return convert(_tidy(data, item), item).load()
     except InputError:
         raise
     except (OSError, RuntimeError, ValueError, EOFError, IndexError, zlib.error, zipfile.BadZipFile) as error:

@@ -1,4 +1,4 @@
-"""SWOT L3 swaths, averaged to super-observations."""
+"""SWOT swaths of level 2 and 3, averaged to super-observations."""
 
 import warnings
 from collections.abc import Mapping
@@ -10,9 +10,10 @@ import xarray as xr
 
 from ..earth.constants import to_dates, to_days
 from ..earth.sphere import cartesian, distance, geographic
-from ..errors import InputError, positive
+from ..errors import DataWarning, InputError, positive
 from . import times
-from .schema import Kind, assemble, file_reader, keep_good, read_observations
+from .names import base_name
+from .schema import Kind, assemble, file_reader, read_observations
 from .sources import Source
 from .variables import Finder
 
@@ -30,14 +31,40 @@ def _days(found: Finder, time: Any, along: np.ndarray, sizes: Mapping[Any, int])
     return to_days(times.instant(time, "time")) + along[:, None] / GROUND_SPEED / 86400
 
 
+def _heights(found: Finder) -> xr.Variable:
+    """Level 2 leaves the crossover calibration for the user to add. Without it, heights are off by up to metres."""
+    height = found.measured("sla", "m")
+    if not base_name(found.name("sla")).startswith("ssha_karin"):
+        return height
+    if not found.has("height_cor_xover"):
+        warnings.warn(
+            f"{found.origin} lacks 'height_cor_xover', so its roll error stays in.", DataWarning, stacklevel=2
+        )
+        return height
+    return height.copy(data=(height + found.measured("height_cor_xover", "m")).transpose(*height.dims).data)
+
+
+def _across(found: Finder, height: xr.Variable) -> xr.Variable:
+    """The distance from nadir in km; where the file has none, from the middle of each line."""
+    if found.has("cross_track_distance"):
+        return found.number("cross_track_distance", "km")
+    along = found.raw("time")[0].dims if found.has("time") else ()
+    if len(along) != 1:
+        along = (max(height.dims, key=lambda dim: ("line" in str(dim), height.sizes[dim])),)
+    dims = (along[0], *(dim for dim in height.dims if dim != along[0]))
+    lon, lat = (each.set_dims(height.sizes).transpose(*dims).values for each in found.position())
+    from_edge = distance(lon[:, :1], lat[:, :1], lon, lat)
+    return xr.Variable(dims, np.round(from_edge - from_edge[:, -1:] / 2, 2))
+
+
 def swath(found: Finder, spacing: float, time: Any, nadir: bool) -> xr.Dataset:
-    height = keep_good(found, found.number("sla", "m"), "sla")
+    height = _heights(found)
     if height.ndim == 1:  # a table, taken to be averaged already
         fields = {"sla": height, "cross_track_distance": found.number("cross_track_distance", "km")}
         return assemble(found, fields, "swot", Kind.SWATH)
     if height.ndim != 2:
         raise InputError(f"a swath is on (lines, pixels), but the heights in {found.origin} are on {height.dims}.")
-    across = found.number("cross_track_distance", "km").set_dims(height.sizes)
+    across = _across(found, height).set_dims(height.sizes)
     height = height.transpose(
         *sorted(
             height.dims,
@@ -91,7 +118,9 @@ def open_swath(
     lazy: bool = False,
     skip_corrupt: bool = False,
 ) -> xr.Dataset:
-    """Read SWOT L3 passes and average them in cells. The other arguments are those of :func:`open_alongtrack`.
+    """Read SWOT passes, of level 3 or of level 2 LR, and average them in cells.
+
+    The other arguments are those of :func:`open_alongtrack`.
 
     Parameters
     ----------

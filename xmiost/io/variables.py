@@ -1,7 +1,9 @@
 """The one way in which every reader finds variables, and brings them to SI units and UTC."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
-from . import times
-from .names import NAMES, STANDARD_NAMES, simplify, unit_factor
+from . import flags, roles, screening, times
+from .names import base_name, simplify, unit_factor
 
-FILLS = (32767, -32767, -32768, 9999, -9999, 99999, -99999, -999, 999.9999)
-HUGE = 1e8
-PLAUSIBLE = {"m": 3.0, "m s-1": 4.0}  # nine values in ten stay below this in any ocean
+VALUE_ROLES = ("sla", "adt", "radial_velocity", "u", "ugosa", "ugos", "mdt")
 
 
 def is_lazy(data: xr.Dataset) -> bool:
@@ -29,56 +29,64 @@ def to_host(data: Any) -> np.ndarray:
     return data.get() if on_device(data) else np.asarray(data)
 
 
-def _clean(data: Any, factor: float, unit: str | None, stated: bool, fills: bool, what: str) -> Any:
-    """Mask fill values and convert. Uses only what NumPy and CuPy arrays share."""
-    data = data.astype(np.result_type(data.dtype, np.float32), copy=False)
-    suspect = abs(data) > 900
-    if fills and suspect.any():
-        data, values = data.copy(), data[suspect]
-        fill = abs(values) > HUGE
-        for value in FILLS:
-            fill |= abs(values - value) < 1e-3
-        values[fill] = np.nan
-        data[suspect] = values
-    data = data if factor == 1 else data * factor
-    limit = PLAUSIBLE.get(unit or "", np.inf) * (10 if stated else 1)
-    if fills and 10 * int((abs(data) > limit).sum()) > int((data == data).sum()):
-        raise InputError(
-            f"{what} is implausible in {unit}: over a tenth of it is beyond {limit:g}. "
-            + ("Is it an anomaly, and are its units right? " if stated else "It has no units. ")
-            + f"Set its 'units' attribute, or give the reader units={{name: '{'cm' if unit == 'm' else 'cm/s'}'}}."
-        )
-    return data
+@dataclass
+class Understood:
+    """What a reader made of one file."""
+
+    chosen: dict[str, tuple[str, str]] = field(default_factory=dict)  # by role: the variable and its units
+    flags: list[str] = field(default_factory=list)
+    blanked: dict[str, int] = field(default_factory=dict)  # by reason: the values of the variable that lost most
 
 
 @dataclass
 class Finder:
-    """Looks up roles (`sla`, `time`...) in a Dataset: by the user's mapping, by name, then by standard name."""
+    """Looks up roles (`sla`, `time`...) in a Dataset: by the user's mapping, by its metadata, then by name."""
 
     data: xr.Dataset
     origin: str = "the dataset"
     variables: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     fills: bool = True  # whether to look for unmasked fill values and wrong units
+    screen: bool = False  # whether to blank impossible values, and those outside `valid_range`, as readers do
+    understood: Understood = field(default_factory=Understood)
 
     def __post_init__(self) -> None:
         packed = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
         if any(packed & set(variable.attrs) for variable in self.data.variables.values()):
             self.data = xr.decode_cf(self.data, decode_times=False, decode_timedelta=False)
-        self.known = {simplify(name): str(name) for name in self.data.variables}
+        self.known = {base_name(name): str(name) for name in reversed(list(self.data.variables))}
+        self._declared = {name: roles.declared_role(name, v) for name, v in self.data.variables.items()}
+        self._names: dict[str, str | None] = {}
+
+    def on(self, data: xr.Dataset) -> "Finder":
+        """The same finder, on a rearranged copy of its data."""
+        return replace(self, data=data)
+
+    def _asked_for(self, role: str) -> list[Hashable]:
+        given = self.variables[role]
+        if given.lstrip("/") in self.data.variables:
+            return [given.lstrip("/")]
+        if not (
+            names := [name for name in self.data.variables if f"/{simplify(name)}".endswith(f"/{simplify(given)}")]
+        ):
+            raise InputError(f"{self.origin} has no variable {given!r} (asked for as {role}). {self._contents()}")
+        return sorted(names, key=lambda name: self.data.variables[name].size)
 
     def name(self, role: str) -> str | None:
-        if role in self.variables:
-            given = self.variables[role]
-            if given not in self.data.variables and simplify(given) not in self.known:
-                raise InputError(f"{self.origin} has no variable {given!r} (asked for as {role}). {self._contents()}")
-            return given if given in self.data.variables else self.known[simplify(given)]
-        for name in NAMES.get(role, (role,)):
-            if name in self.known:
-                return self.known[name]
-        standard = STANDARD_NAMES.get(role, role)
-        matches = [str(k) for k, v in self.data.variables.items() if str(v.attrs.get("standard_name")) == standard]
-        return matches[0] if len(matches) == 1 else None
+        if role not in self._names:
+            if role in self.variables:
+                names = self._asked_for(role)
+            else:
+                taken = {simplify(name) for name in self.variables.values()}
+                names = [n for n in roles.candidates(role, self.data, self._declared) if simplify(n) not in taken]
+            if (
+                len(names) > 1
+                and role not in VALUE_ROLES
+                and (main := next(filter(None, map(self.name, VALUE_ROLES)), None))
+            ):
+                names = roles.belonging(names, self.data, self.data.variables[main])
+            self._names[role] = str(names[0]) if names else None
+        return self._names[role]
 
     def has(self, role: str) -> bool:
         return self.name(role) is not None
@@ -96,6 +104,7 @@ class Finder:
         variable = self.data.variables[name].to_base_variable().copy(deep=False)
         if unit := self.units.get(role, self.units.get(name)):
             variable.attrs["units"] = unit
+        self.understood.chosen[role] = name, str(variable.attrs.get("units", ""))
         return variable, f"{name!r} in {self.origin}"
 
     def time(self, role: str = "time") -> xr.Variable:
@@ -104,7 +113,7 @@ class Finder:
             clock = variable.values.astype(str)
             if (np.char.str_len(clock) <= 15).all() and (np.char.find(clock, ":") > 0).any():  # hours, apart
                 dates = self.data[self.known["date"]].values.astype(str)
-                variable = xr.Variable(variable.dims, np.char.add(np.char.add(dates, " "), clock))
+                variable = xr.Variable(variable.dims, np.char.add(np.char.add(dates, " "), clock), variable.attrs)
         return times.decode(variable, what)
 
     def number(self, role: str, unit: str | None = None) -> xr.Variable:
@@ -129,10 +138,61 @@ class Finder:
         arguments = factor, unit, bool(given), self.fills, what
         if variable.chunks:
             dtype = np.result_type(variable.dtype, np.float32)
-            data = variable.data.map_blocks(_clean, *arguments, dtype=dtype, meta=variable.data._meta.astype(dtype))
+            data = variable.data.map_blocks(
+                screening.converted, *arguments, dtype=dtype, meta=variable.data._meta.astype(dtype)
+            )
         else:
-            data = _clean(variable.data.reshape(-1), *arguments).reshape(variable.shape)
+            data = screening.converted(variable.data.reshape(-1), *arguments).reshape(variable.shape)
         return xr.Variable(variable.dims, data, {"units": unit} if unit else {})
+
+    def _flags(self, role: str) -> list[tuple[str, bool]]:
+        """The variables that may flag a role's values, and whether each is known to be about quality."""
+        variable, own = self.raw(role)[0], base_name(self.name(role))
+        named = roles.linked(variable, "quality_flag")
+        companions = [f"{base_name(self.name(each))}_qc" for each in (role, *roles.COORDINATES)]
+        wanted = {
+            *named,
+            *roles.linked(variable, "ancillary_variables"),
+            *companions,
+            f"{own}_qual",
+            *flags.FOR_ALL_VALUES,
+        }
+        return [(str(name), base_name(name) in named) for name in self.data.variables if base_name(name) in wanted]
+
+    def _without(self, values: xr.Variable, bad: xr.Variable, why: str) -> xr.Variable:
+        kept = values.copy(data=values.where(~bad).transpose(*values.dims).data)
+        if not kept.chunks and not on_device(kept.data):
+            lost = int(np.isnan(kept.data).sum() - np.isnan(values.data).sum())
+            self.understood.blanked[why] = max(self.understood.blanked.get(why, 0), lost)
+        return kept
+
+    def unflagged(self, values: xr.Variable, role: str) -> xr.Variable:
+        """A role's values, with NaN for those that the producer flags as bad."""
+        bad = []
+        for name, is_quality in self._flags(role):
+            flag = self.data.variables[name].to_base_variable()
+            if flag.size == 1:
+                flag = flag.squeeze()
+            elif base_name(name) == "position_qc" and flag.shape == values.shape[:1]:
+                flag = xr.Variable(values.dims[:1], flag.data, flag.attrs)  # Copernicus gives it a dimension of its own
+            if set(flag.dims) <= set(values.dims) and (found := flags.rejected(name, flag, is_quality)) is not None:
+                bad.append(found)
+                self.understood.flags.append(name)
+        return self._without(values, reduce(or_, bad), "flagged") if bad else values
+
+    def measured(self, role: str, unit: str, own_datum: bool = False) -> xr.Variable:
+        """As `number`, with NaN also for what is flagged as bad; and, for a reader, for what is impossible."""
+        values = self.unflagged(self.number(role, unit), role)
+        if not self.screen or on_device(values.data):
+            return values
+        stored = self.raw(role)[0]
+        factor = unit_factor(str(stored.attrs.get("units", "")), unit) or 1.0
+        low, high = (factor * end for end in screening.valid_range(stored))
+        middle, reach = 0.0, screening.POSSIBLE[unit]
+        if own_datum and np.isfinite(values.values).any():
+            middle, reach = float(np.nanmedian(values.values)), screening.GAUGE_RANGE
+        impossible = (values < max(low, middle - reach)) | (values > min(high, middle + reach))
+        return self._without(values, impossible, "impossible") if values.chunks or impossible.values.any() else values
 
     def position(self) -> tuple[xr.Variable, xr.Variable]:
         """Longitude and latitude in degrees east and north."""

@@ -1,10 +1,11 @@
 """The arguments of `.miost`, turned into a job."""
 
+import warnings
 from typing import Any
 
 import xarray as xr
 
-from ..errors import InputError, one_of, whole
+from ..errors import DataWarning, InputError, one_of, whole
 from ..io.schema import Kind, require_platforms
 from ..mapping import Job, as_tiling
 from ..mean import MeanSurface
@@ -57,6 +58,13 @@ def make_job(
         )
     )
     mean = MeanSurface.read(mdt)
+    if mean is not None and "mean" not in str(observations.attrs.get("corrections", "mean")).split():
+        warnings.warn(
+            "the drifters were corrected without a mean current, so the map's anomalies will hold it, and ugos and "
+            "vgos will count it twice. Give mdt to correct_drifters too.",
+            DataWarning,
+            stacklevel=3,
+        )
     wanted = {"error": error, "ensemble": ensemble}
     return Job(
         "MIOST",

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,12 @@ import xarray as xr
 
 from .. import threads
 from ..earth.constants import to_dates
-from ..errors import InputError, one_of
+from ..errors import DataWarning, InputError, one_of
 from ..io.attributes import ATTRIBUTES
 from ..io.grid import as_target
 from ..io.observations import as_observations
 from ..mapping import require_room
-from ..mean import MeanSurface, add_absolute
+from ..mean import MeanSurface, add_absolute, restore_mean_current
 from ..prepare.rows import from_dataset
 from ..tiling import reports
 from ..tiling.blend import blend
@@ -38,8 +39,8 @@ class Solution:
         The settings and the figures of the run, as maps carry them.
     """
 
-    def __init__(self, fits: list[tuple[Tile, Fit]], attrs: dict[str, Any]) -> None:
-        self._fits, self.attrs = fits, attrs
+    def __init__(self, fits: list[tuple[Tile, Fit]], attrs: dict[str, Any], mean: MeanSurface | None = None) -> None:
+        self._fits, self.attrs, self._mean = fits, attrs, mean
 
     @property
     def iterations(self) -> int:
@@ -125,7 +126,7 @@ class Solution:
         component : str, optional
             Map only this one of :attr:`names`.
         mdt, mask, ensemble
-            As for ``.miost.map``.
+            As for ``.miost.map``. By default `mdt` is the one that ``fit`` was given.
         """
         one_of("component", component, (None, *self.names))
         labels = [component] if component else self.names if by_component else None
@@ -147,6 +148,16 @@ class Solution:
         if labels:
             maps = maps.assign_coords(component=labels)
             return maps if by_component else maps.squeeze("component")
+        if self._mean is not None:
+            maps = restore_mean_current(maps, self._mean.on(target))
+        elif mean is not None and totals:
+            warnings.warn(
+                "this solution was fitted to total currents without mdt, so its anomalies hold the mean current, and "
+                "adt, ugos and vgos count it twice. Give mdt to fit.",
+                DataWarning,
+                stacklevel=2,
+            )
+        mean = mean or self._mean
         return add_absolute(maps, mean.on(target)) if mean else maps
 
     def predict(self, points: Any, **options: Any) -> xr.Dataset:
@@ -190,7 +201,7 @@ class Solution:
 
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
         """Save the solution, atomically. :func:`open_solution` reads it back."""
-        storage.save(self._fits, self.attrs, path)
+        storage.save(self._fits, self.attrs, self._mean, path)
 
     def _prior_summary(self) -> str:
         learned = [fit.report["learning"] for _, fit in self._fits if fit.report.get("learning")]
@@ -217,13 +228,12 @@ class Solution:
 
 
 def fit_solution(observations: xr.Dataset, grid: Any, progress: bool, mask: Any, **options: Any) -> Solution:
-    if "mdt" in options:
-        raise InputError("a solution holds anomalies. Give mdt to its to_grid, or use .miost.map.")
     job = make_job(observations, mask=mask, **options)
     fits = Fits(job.method, from_dataset(observations), plan(as_target(grid, mask).places, job.tiling), progress)
     models = [(tile, model) for tile, model in fits if isinstance(model, Fit)]
     extra = {"components": json.dumps(fits.reports[0]["components"])} if len(models) == 1 else {}
-    return Solution(models, job.attrs | fits.attrs | extra)
+    outlines = np.hstack([tile.box.outline() for tile, _ in models])
+    return Solution(models, job.attrs | fits.attrs | extra, job.mean and job.mean.around(*outlines))
 
 
 def open_solution(path: str | os.PathLike[str]) -> Solution:

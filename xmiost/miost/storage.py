@@ -9,8 +9,9 @@ import xarray as xr
 
 from ..errors import InputError
 from ..io.atomic import write_netcdf
-from ..io.sources import NETCDF_LOCK
+from ..io.sources import NETCDF_LOCK, is_url, read_bytes
 from ..io.versions import check, stamp
+from ..mean import MeanSurface
 from ..settings import to_json
 from ..tiling.coverage import Coverage
 from ..tiling.plan import Box, Period, Span, Tile
@@ -71,8 +72,13 @@ def _flow(node: Any) -> Flow | None:
     return Flow(node["flow_u"].attrs["origin"], velocity.astype(np.complex64), node["flow_fade"].values)
 
 
-def save(fits: list[tuple[Tile, Fit]], attrs: dict[str, Any], path: str | os.PathLike[str]) -> None:
+def save(
+    fits: list[tuple[Tile, Fit]], attrs: dict[str, Any], mean: MeanSurface | None, path: str | os.PathLike[str]
+) -> None:
     groups = {"/": xr.Dataset(attrs=attrs | stamp("solution"))}
+    if mean is not None:
+        fields = (("height_u_v", "latitude", "longitude"), mean.fields)
+        groups["mean"] = xr.Dataset({"fields": fields}, {"latitude": mean.lat, "longitude": mean.lon})
     for number, (tile, fit) in enumerate(fits):
         groups[f"tile_{number}"] = xr.Dataset(
             {
@@ -142,11 +148,16 @@ def _fit(node: Any) -> tuple[Tile, Fit]:
     )
 
 
-def load(path: str | os.PathLike[str]) -> tuple[list[tuple[Tile, Fit]], dict[str, Any]]:
+def load(path: str | os.PathLike[str]) -> tuple[list[tuple[Tile, Fit]], dict[str, Any], MeanSurface | None]:
     try:
-        with NETCDF_LOCK, xr.open_datatree(path, engine="netcdf4", decode_times=False) as tree:
+        source: Any = read_bytes(str(path)) if is_url(str(path)) else path
+        with NETCDF_LOCK, xr.open_datatree(source, engine="netcdf4", decode_times=False) as tree:
             attrs = check("solution", tree.attrs, path)
-            return [_fit(tree[f"tile_{number}"]) for number in range(len(tree.children))], attrs
+            count, mean = sum(name.startswith("tile_") for name in tree.children), None
+            if "mean" in tree.children:
+                stored = tree.children["mean"].to_dataset()
+                mean = MeanSurface(stored["longitude"].values, stored["latitude"].values, stored["fields"].values)
+            return [_fit(tree[f"tile_{number}"]) for number in range(count)], attrs, mean
     except InputError:
         raise
     except (OSError, KeyError, ValueError, RuntimeError) as error:

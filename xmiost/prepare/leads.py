@@ -25,7 +25,7 @@ FLOOR = 0.02  # m: errors of retracking and tides, which averaging does not lowe
 
 def _averaged(found: Finder, spacing: float, noise: float, platform: str | None) -> xr.Dataset:
     data = drop_missing(alongtrack(found, platform, Kind.LEAD).compute())
-    if not data.sizes[DIM]:
+    if not data.sizes[DIM] or (found.has("kind") and "error" in data):  # saved from here, and averaged already
         return data
     data = data.isel({DIM: np.lexsort((data.time.values, data.platform.values))})
     days, names = to_days(data.time.values), data.platform.values

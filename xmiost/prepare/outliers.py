@@ -4,10 +4,18 @@ import numpy as np
 
 from .passes import Passes, group_mean
 
+WILD_DEVIATIONS, WILD_HEIGHT = 10.0, 1.5  # m
+
 
 def spread(values: np.ndarray) -> float:
     """A standard deviation that ignores the largest tenth of the values."""
     return float(np.quantile(np.abs(values), 0.9) / 1.645) if values.size else 0.0
+
+
+def wild(values: np.ndarray) -> np.ndarray:
+    """True for heights further from the rest than any eddy is, which needs no track to tell."""
+    anomaly = values - np.median(values)
+    return np.abs(anomaly) > max(WILD_DEVIATIONS * spread(anomaly), WILD_HEIGHT)
 
 
 def suspects(values: np.ndarray, passes: Passes) -> np.ndarray:

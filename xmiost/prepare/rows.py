@@ -12,6 +12,7 @@ from ..earth.constants import DAY, to_days
 from ..earth.sphere import wrap
 from ..errors import InputError
 from ..io.schema import Kind
+from ..io.screening import POSSIBLE
 from ..io.variables import on_device, to_host
 
 COLUMNS = ("days", "lon", "lat", "value", "azimuth", "error", "across", "platform", "kind")
@@ -107,7 +108,8 @@ def from_columns(columns: dict[str, Any]) -> Rows:
             ]
         )
         used |= valid
-    return replace(join(parts), dropped=+Counter(missing=int((~used).sum())))
+    rows = replace(join(parts), dropped=+Counter(missing=int((~used).sum())))
+    return rows.keep(np.abs(rows.value) <= np.where(rows.is_height, POSSIBLE["m"], POSSIBLE["m s-1"]), "impossible")
 
 
 def needed(observations: xr.Dataset) -> dict[str, Any]:

@@ -141,6 +141,8 @@ class Config:
         ):
             if name in table and not isinstance(table[name], kind):
                 raise InputError(f"{name} in {origin} must be a {kind.__name__}, not {table[name]!r}")
+        if is_url(table["output"]):
+            raise InputError(f"a run keeps its state beside its output, so {table['output']} must be a local path.")
         one_of("method", method := table.get("method", "miost").lower(), ("miost", "duacs"))
         table.update(method=method, inputs=[_input(entry, origin) for entry in table["inputs"]])
         return cls(**table)

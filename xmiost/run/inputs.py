@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import xarray as xr
 
 from ..earth.constants import to_days
 from ..errors import DataWarning, EmptyInput, InputError
+from ..io.platforms import UNNAMED, read_as, tell_apart
 from ..io.schema import DIM
 from ..prepare.rows import COLUMNS, Rows, from_dataset
 from .config import Config
@@ -76,6 +78,11 @@ class Inputs:
                 skipped.append(path)
         if not files:
             raise InputError(f"none of the {len(jobs)} input files holds a valid observation that can be read.")
+        unnamed = [(file.first, file.last) if file.sample.names == (UNNAMED,) else None for file in files]
+        readers = {file.path: file.read for file in files}
+        if names := tell_apart([file.path for file in files], unnamed, lambda path: readers[path](path)):
+            jobs = [(partial(read_as, file.read, names), file.path) for file in files]
+            files = apply(look, jobs, "Checking files")
         return cls(files, skipped)
 
     @property

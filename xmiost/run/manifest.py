@@ -44,6 +44,13 @@ def identity(config: Config, job: Job, target: Target) -> dict[str, Any]:
     return json.loads(json.dumps(identity))
 
 
+def _comparable(settings: Any) -> Any:
+    """The settings without `advect=False`, which was the default of the first release and so is not in its runs."""
+    if isinstance(settings, dict):
+        return {key: _comparable(value) for key, value in settings.items() if (key, value) != ("advect", False)}
+    return [_comparable(item) for item in settings] if isinstance(settings, list) else settings
+
+
 def reconcile(
     old: dict[str, Any] | None, settings: dict[str, Any], inputs: Inputs, days: np.ndarray, where: Path
 ) -> dict[str, Any]:
@@ -57,7 +64,7 @@ def reconcile(
         return {"settings": settings, "inputs": files, "days": times, "segments": [[0, len(times)]], "finished": 0}
     count, complete = len(old["days"]), old["finished"] == len(old["segments"])
     appending = complete and len(times) > count
-    found = list(differences(old["settings"], settings))
+    found = list(differences(_comparable(old["settings"]), _comparable(settings)))
     if times[:count] != old["days"] or (len(times) > count and not complete):
         found.append(
             f"the times differ from the run's {count} maps" + ("" if complete else "; finish it before adding days")

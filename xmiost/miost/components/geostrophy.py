@@ -197,7 +197,7 @@ class Geostrophy(Component):
                     CarriedLayer(
                         "geostrophic",
                         widths,
-                        laws.carried_timescale(timescales[alike & follows].mean()),
+                        laws.carried_timescale(timescales[alike & follows].mean(), survey.eddy_speed),
                         self._prior(survey, wavelength, share[band] * variances[band]),
                         self._waves(wavelength, 0.75 - band % 2 / 2),
                         self.taper,
@@ -216,6 +216,6 @@ class Geostrophy(Component):
             self._prior(survey, float(wavelengths[np.argmax(variances / wavelengths)]), total),
             wavelengths=tuple(wavelengths.tolist()),
             shares=tuple(np.maximum(variances / total, 1e-9).tolist()),
-            radius=given(self.radius, 0),
+            radius=laws.DYNAMIC_RADIUS * given(self.radius, 0),
             drift=tuple(np.asarray(self.drift).tolist()),
         )

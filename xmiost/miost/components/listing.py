@@ -2,11 +2,11 @@
 
 import json
 import os
-from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
 from ...io.atomic import atomic
+from ...io.sources import read_bytes
 from ...io.versions import check, stamp
 from ...settings import plain
 from . import SHIPPED, Component
@@ -53,7 +53,7 @@ class Components(list[Component]):
 def open_components(path: str | os.PathLike[str]) -> Components:
     """Read components that :meth:`Components.save` wrote."""
     try:
-        content = json.loads(Path(path).read_bytes())
+        content = json.loads(read_bytes(os.fspath(path)))
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read components from {path}: {error}") from error
     return Components.from_plain(check("components", content, path).get("components"), path)

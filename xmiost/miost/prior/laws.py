@@ -72,13 +72,15 @@ ROUTE_WAVELENGTHS = (130.0, 240.0)  # km: a band moves as the nearest of these, 
 RADIUS = 20.0  # km, of deformation
 FLOW_SMOOTHING = 38.0  # km, to which a share of the wavelength is added in quadrature
 FLOW_SMOOTHING_SHARE = 0.15
-CARRIED_TIMESCALE = 1.8  # times that of the standing elements
+CARRIED_TIMESCALE = 2.3  # times that of the standing elements, at the reference speed
+CARRIED_SPEED_POWER = -0.3
 LONGEST_CARRIED_TIMESCALE = 18.0  # days
 SLOWEST_FLOW = 0.135  # m/s: in the real seas with slower eddies, a trial is not worth its cost
 FLOW_FADES = (5.0, 12.0)  # degrees of latitude, between which the flow grows from nothing
 
 # Set likewise: the quasi-geostrophic model.
-DYNAMIC_SHARE = 0.6  # of the variance
+DYNAMIC_SHARE = 0.7  # of the variance
+DYNAMIC_RADIUS = 1.15  # times that of the carried elements, whose errors grow faster with their speed
 DYNAMIC_WAVELENGTHS = (70.0, 500.0)  # km
 DYNAMIC_CELL, DYNAMIC_INTERVAL = 22.0, 1.0  # km and days
 DYNAMIC_MEMORY = 30.0  # days, at the reference wavelength; in proportion to the wavelength, up to 2.5 times that
@@ -195,8 +197,10 @@ def is_carried(wavelengths: np.ndarray) -> np.ndarray:
     return (wavelengths > shortest) & (wavelengths < longest)
 
 
-def carried_timescale(standing: float) -> float:
-    return float(max(standing, min(CARRIED_TIMESCALE * standing, LONGEST_CARRIED_TIMESCALE)))
+def carried_timescale(standing: float, speed: float) -> float:
+    """Carried elements last longer than standing ones; the less so, the faster the flow shears them."""
+    longer = CARRIED_TIMESCALE * (speed / REFERENCE_SPEED) ** CARRIED_SPEED_POWER
+    return float(max(standing, min(longer * standing, LONGEST_CARRIED_TIMESCALE)))
 
 
 def is_modelled(wavelengths: np.ndarray) -> np.ndarray:

@@ -1,0 +1,111 @@
+"""Inputs and products on a web server and in an object store, both on this machine's loopback address."""
+
+import re
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import fsspec
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import field, table
+from moto.server import ThreadedMotoServer
+
+import xmiost
+
+
+class Handler(SimpleHTTPRequestHandler):
+    """Serves ranges, lists no folder, and counts the bytes that it sends."""
+
+    def do_GET(self):
+        path = Path(self.translate_path(self.path))
+        if not path.is_file():
+            return self.send_error(404)
+        content, asked = path.read_bytes(), re.fullmatch(r"bytes=(\d*)-(\d*)", self.headers.get("Range", ""))
+        size, start = len(content), 0
+        if asked:
+            start = int(asked[1]) if asked[1] else size - int(asked[2])
+            content = content[start : int(asked[2]) + 1 if asked[1] and asked[2] else None]
+        self.send_response(206 if asked else 200)
+        self.send_header("Content-Length", str(len(content)))
+        self.send_header("Content-Range", f"bytes {start}-{start + len(content) - 1}/{size}")
+        self.end_headers()
+        self.server.sent += len(content)
+        self.wfile.write(content)
+
+    def list_directory(self, path):
+        self.send_error(404)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def web(tmp_path):
+    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path))
+    server.sent, server.url = 0, f"http://127.0.0.1:{server.server_port}"
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    yield server
+    server.shutdown()
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    # The keys and the endpoint are both given, so that nothing is looked for anywhere else.
+    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    options = {"key": "test", "secret": "test", "endpoint_url": endpoint, "client_kwargs": {"region_name": "eu-west-1"}}
+    monkeypatch.setitem(fsspec.config.conf, "s3", options)
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    fsspec.filesystem("s3").mkdir("ocean")
+    yield "s3://ocean"
+    server.stop()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
+@pytest.mark.parametrize("lazy", [False, True])
+def test_every_container_over_http(web, tracks, tmp_path, lazy):
+    tracks.to_netcdf(tmp_path / "a.nc")
+    table(tracks).to_csv(tmp_path / "a.csv")
+    tracks.to_zarr(tmp_path / "a.zarr")
+    tracks.to_zarr(tmp_path / "store", zarr_format=2)
+    for name in ("a.nc", "a.csv", "a.zarr", "store"):
+        found = xmiost.open_alongtrack(f"{web.url}/{name}", lazy=lazy)
+        assert bool(found.chunks) == lazy
+        np.testing.assert_allclose(found.sla, tracks.sla, atol=1e-7)
+    with pytest.raises(xmiost.InputError, match="no data file"):
+        xmiost.open_alongtrack(f"{web.url}/absent.nc")
+
+
+def test_lazy_opening_downloads_little(web, tmp_path):
+    grid, random = xmiost.make_grid((0, 50), (0, 50), ("2020-01-01", "2020-01-04")), np.random.default_rng(0)
+    maps = field(random.normal(0, 0.1, (4, 501, 501)), grid)
+    maps.to_netcdf(tmp_path / "maps.nc")
+    columns = {name: ("obs", random.uniform(0, 1, 200_000)) for name in ("sla", "lon", "lat", "time")}
+    track = xr.Dataset(columns)
+    track["time"].attrs["units"] = "days since 2020-01-01"
+    track.to_netcdf(tmp_path / "track.nc")
+    lazy = xmiost.open_maps(f"{web.url}/maps.nc", lazy=True), xmiost.open_alongtrack(f"{web.url}/track.nc", lazy=True)
+    assert web.sent < 0.1 * sum(path.stat().st_size for path in tmp_path.iterdir())
+    np.testing.assert_array_equal(lazy[0].sla[2], maps.sla[2])
+    np.testing.assert_array_equal(lazy[1].sla, track.sla)
+
+
+def test_products_and_solutions_in_an_object_store(bucket, maps, solution, grid, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, count in (("maps.nc", 1), ("maps.zarr", 1), ("daily", 5)):
+        url = f"{bucket}/{name}"
+        assert len(xmiost.write_product(maps + 1, url)) == count
+        with pytest.raises(xmiost.InputError, match="exists"):
+            xmiost.write_product(maps, url)
+        xmiost.write_product(maps, url, overwrite=True)
+        for lazy in (False, True):
+            np.testing.assert_allclose(xmiost.open_maps(url, lazy=lazy).sla, maps.sla, atol=1e-4)
+    solution.to_netcdf(f"{bucket}/solution.nc")
+    solution.components.save(f"{bucket}/prior.json")
+    np.testing.assert_array_equal(xmiost.open_solution(f"{bucket}/solution.nc").to_grid(grid).sla, maps.sla)
+    assert xmiost.open_components(f"{bucket}/prior.json") == solution.components
+    assert not list(tmp_path.iterdir())

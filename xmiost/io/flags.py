@@ -1,0 +1,59 @@
+"""Which values their producer flags as bad: by `flag_meanings`, or by the convention that a flag's name implies."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .names import base_name
+
+GOOD = re.compile(
+    r"(good|ok|pass|valid|nominal|probably_good|no_qc|not_evaluated|qc_not|unknown|value_changed|interpolated|"
+    r"open_ocean|ocean)"
+)
+BAD_BIT = re.compile(r"bad|fail|suspect|degraded|invalid|deleted|beyond|exceeds|no_.*solution|missing")
+# OceanSITES and QARTOD: probably bad or suspect, bad, unused, missing.
+BAD_CODES = (3, 4, 6, 9)
+BY_CODE = ("qc_primary_flag", "prim", "qcflag", "qc", "position_qc", "time_qc")
+ZERO_IS_GOOD = ("quality_flag", "nasa_flag")
+BY_MEANING = ("vector_flag", "surface_classification_flag", "surf_type_01", "surf_type_20_ku", "surface_type")
+FOR_ALL_VALUES = (*BY_CODE, *ZERO_IS_GOOD, *BY_MEANING)
+
+
+def _codes(attribute: Any) -> list[int]:
+    """The numbers of `flag_values`, which some files write as text such as '0b, 1b'."""
+    if isinstance(attribute, str):
+        return [int(code) for code in re.findall(r"-?\d+", attribute)]
+    return np.ravel(attribute).astype(np.int64).tolist()
+
+
+def _numeric(flag: xr.Variable) -> xr.Variable:
+    if flag.dtype.kind in "iufb":
+        return flag
+    text = [value.decode() if isinstance(value, bytes) else value for value in flag.values.ravel().tolist()]
+    return flag.copy(data=np.array(pd.to_numeric(text, errors="coerce"), float).reshape(flag.shape))
+
+
+def _among(flag: xr.Variable, codes: Any) -> xr.Variable:
+    return xr.DataArray(flag).isin(list(codes)).variable
+
+
+def rejected(name: str, flag: xr.Variable, is_quality: bool) -> xr.Variable | None:
+    """True where the flag rejects a value; None if it says nothing of quality. `is_quality` is known from elsewhere."""
+    meanings, base = str(flag.attrs.get("flag_meanings", "")).lower().split(), base_name(name)
+    if meanings and "flag_masks" in flag.attrs and "flag_values" not in flag.attrs:
+        bits = zip(_codes(flag.attrs["flag_masks"]), meanings, strict=False)
+        return (flag.fillna(0).astype(np.int64) & sum(bit for bit, meaning in bits if BAD_BIT.search(meaning))) != 0
+    codes = _codes(flag.attrs.get("flag_values", []))
+    if meanings and len(codes) == len(meanings):
+        good = [code for code, meaning in zip(codes, meanings, strict=True) if GOOD.match(meaning)]
+        if good:
+            flag = _numeric(flag)
+            return flag.notnull() & ~_among(flag, good)
+    if base in BY_CODE or base.endswith("_qc"):
+        return _among(_numeric(flag), BAD_CODES)
+    if is_quality or base in ZERO_IS_GOOD or base.endswith("_qual"):
+        return _numeric(flag) != 0
+    return None

@@ -1,0 +1,60 @@
+"""Telling measurements from fill values, wrong units and the impossible. It works on NumPy and CuPy arrays."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+
+FILLS = (32767, -32767, -32768, 9999, -9999, 99999, -99999, -999, 999.9999)
+NINES = [sign * (10.0**digits - 10.0**-decimals) for sign in (1, -1) for digits in range(2, 9) for decimals in range(5)]
+HUGE = 1e8
+PLAUSIBLE = {"m": 3.0, "m s-1": 4.0}  # nine values in ten stay below this in any ocean
+POSSIBLE = {"m": 10.0, "m s-1": 7.0}  # and all of them below this
+GAUGE_RANGE = 20.0  # m from a gauge's median level; its datum may lie anywhere
+
+
+def _blank(data: Any, among: Any, fills: Any, beyond: float = np.inf) -> Any:
+    if not among.any():
+        return data
+    data, values = data.copy(), data[among]
+    is_fill = abs(values) > beyond
+    for value in fills:
+        is_fill |= abs(values - value) < 1e-3
+    values[is_fill] = np.nan
+    data[among] = values
+    return data
+
+
+def converted(data: Any, factor: float, unit: str | None, stated: bool, fills: bool, what: str) -> Any:
+    """The values in `unit`. With `fills`, fill values become NaN, and wrong units are refused."""
+    data = data.astype(np.result_type(data.dtype, np.float32), copy=False)
+    if fills:
+        data = _blank(data, abs(data) > 900, FILLS, HUGE)
+        if unit in POSSIBLE:  # 999 mm is a height, but 999 m is not
+            data = _blank(data, abs(data) > POSSIBLE[unit] / factor, NINES)
+    data = data if factor == 1 else data * factor
+    limit = PLAUSIBLE.get(unit or "", np.inf) * (10 if stated else 1)
+    if fills and 10 * int((abs(data) > limit).sum()) > int((data == data).sum()):
+        example = "'cm' or 'mm'" if unit == "m" else "'cm/s'"
+        raise InputError(
+            f"{what} is implausible in {unit}: over a tenth of it is beyond {limit:g}. "
+            + ("Is it an anomaly, and are its units right? " if stated else "It has no units. ")
+            + f"Set its 'units' attribute, or give the reader units={{name: ...}}, such as {example}."
+        )
+    return data
+
+
+def valid_range(variable: xr.Variable) -> tuple[float, float]:
+    """The range that a variable declares, in the units of its unpacked values."""
+    attrs, encoding = variable.attrs, variable.encoding
+    ends = np.ravel(attrs.get("valid_range", [attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)]))
+    if ends.size != 2 or ends.dtype.kind not in "iuf":
+        return -np.inf, np.inf
+    # By CF it is in packed units. Some files give it unpacked, as floats beside packed integers.
+    given = [np.asarray(attrs[key]).dtype.kind for key in ("valid_range", "valid_min", "valid_max") if key in attrs]
+    if "f" not in given or np.dtype(encoding.get("dtype", float)).kind == "f":
+        ends = ends * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0)
+    low, high = np.sort(ends).tolist()
+    return low - 1e-6 * abs(low), high + 1e-6 * abs(high)
