@@ -52,7 +52,9 @@ def decode(raw: bytes, origin: str) -> str:
         text = "\0" if encoding or 0 in raw else _legacy(raw, origin)
     if "\0" in text:
         raise InputError(f"{origin} is not netCDF, zarr, Parquet or text. It may be corrupt.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    if "\r" in text:  # looking for one character is far quicker than for two
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\xa0", " ").rstrip("\x1a")
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -110,7 +112,7 @@ def _well_formed(
     import pyarrow as pa
     from pyarrow import csv as arrow
 
-    if delimiter == " " or body.startswith("#") or "\n#" in body:
+    if delimiter == " " or ("#" in body and re.search(r"(?m)^#", body)):
         return None
     names = [simplify(_split_unit(label)[0]) for label in labels]
     texts = {str(n): pa.dictionary(pa.int32(), pa.string()) for n, name in enumerate(names) if name in TEXT_COLUMNS}

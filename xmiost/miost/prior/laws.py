@@ -79,11 +79,11 @@ SLOWEST_FLOW = 0.135  # m/s: in the real seas with slower eddies, a trial is not
 FLOW_FADES = (5.0, 12.0)  # degrees of latitude, between which the flow grows from nothing
 
 # Set likewise: the quasi-geostrophic model.
-DYNAMIC_SHARE = 0.7  # of the variance
+DYNAMIC_SHARE = 0.55  # of the variance
 DYNAMIC_RADIUS = 1.15  # times that of the carried elements, whose errors grow faster with their speed
 DYNAMIC_WAVELENGTHS = (70.0, 500.0)  # km
 DYNAMIC_CELL, DYNAMIC_INTERVAL = 22.0, 1.0  # km and days
-DYNAMIC_MEMORY = 30.0  # days, at the reference wavelength; in proportion to the wavelength, up to 2.5 times that
+DYNAMIC_MEMORY = 22.0  # days, at the reference wavelength; in proportion to the wavelength, up to 2.5 times that
 DYNAMIC_SMOOTHING = 27.0  # km, of the flow that carries the vorticity
 
 # Set for cost: a shorter half-width adds unknowns, and the noise holds what it would add.
