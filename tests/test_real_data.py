@@ -1,6 +1,8 @@
 """The figures asked of real files. They are skipped where XMIOST_TEST_DATA is unset."""
 
 import importlib.util
+import runpy
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -30,7 +32,7 @@ def med(data, scorer):
 
 def test_miost_in_the_mediterranean(med, scorer):
     rmse, resolution, share = scorer.score_maps(med[3], med[2])
-    assert rmse <= 2.40 and resolution <= 121 and share > 0.995
+    assert rmse <= 2.37 and resolution <= 121 and share > 0.995
     assert list(med[3]) == ["sla", "ugosa", "vgosa", "adt", "ugos", "vgos"]
 
 
@@ -121,3 +123,12 @@ def test_nasa_flags_and_swot_passes(data):
         assert raw.count() / 30 < swath.sizes["obs"] < raw.count() / 10
         assert swath.sla.mean() == pytest.approx(float(raw.mean()), abs=0.005)
         assert rms(swath.miost.map(swath).sla.values - swath.sla.values) < 0.5 * swath.sla.std()
+
+
+def test_miost_in_the_gulf_stream(data):
+    if not (path := data.parent / "tools/score_atlantic.py").exists():
+        pytest.skip("the independent scorer is not beside the data")
+    scorer = SimpleNamespace(**runpy.run_path(str(path)))
+    grid = xmiost.make_grid(*scorer.BOXES["gulf_stream"], scorer.PERIOD)
+    rmse, resolution, _ = scorer.score_maps(xmiost.combine(scorer.inputs("gulf_stream")).miost.map(grid), "gulf_stream")
+    assert rmse <= 7.0 and resolution <= 125  # rounding on another processor moves it by a few km

@@ -8,15 +8,18 @@ from scipy import signal
 import xmiost
 
 from . import real
-from .cases import tracked
+from .cases import seconds, tracked
 
 QUALITIES = ["fast", "standard", "best"]
 
 
 class RealTracks:
-    """No constant was fitted on the satellites that score; the last two boxes had no part in the fit at all."""
+    """The last two boxes are blind: they had no part in choosing any constant."""
 
-    params, param_names = ([*real.CASES, "sargasso", "newfoundland"], QUALITIES), ["case", "quality"]
+    params, param_names = (
+        ([*real.CASES, "sargasso", "newfoundland", "cape_verde", "iceland"], QUALITIES),
+        ["case", "quality"],
+    )
     timeout = 1800
 
     def setup_cache(self):
@@ -34,6 +37,16 @@ class RealTracks:
         return scores[case, quality][1]
 
     track_rmse.unit, track_resolution.unit = "cm", "km"
+
+
+class Cost:
+    params, param_names, timeout = (["mediterranean", "gulf_stream"], QUALITIES), ["case", "quality"], 600
+
+    def track_seconds(self, name, quality):
+        case = real.case(name)
+        return seconds(lambda: case.tracks.miost.map(case.grid, quality=quality), 2)
+
+    track_seconds.unit = "s"
 
 
 def with_front(case):

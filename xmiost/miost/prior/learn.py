@@ -26,7 +26,7 @@ LONGEST_STEP = 1.0
 # Gains of the objective, whose own noise is about 1.
 WORTHWHILE = 0.3
 SMOOTH_GAIN = 1.5  # real oceans are seldom smooth
-FLOW_GAIN = 2.0  # following the flow triples the cost of the map
+FLOW_GAIN = 5.0  # following the flow triples the cost of the map, and where it pays it gains tens
 LARGE_GAIN = 8.0
 STEPS = 1
 EXTRA_STEPS = 5  # taken only for large gains, which an ocean far from the laws offers
