@@ -1,6 +1,7 @@
 """The preconditioned conjugate gradient for (G' R^-1 G + Q^-1) eta = G' R^-1 y: Ubelmann 2021, Eq. 15."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -83,13 +84,15 @@ def conjugate_gradient(
         x = operator.upload(start)
         r -= operator.normal(x, weights, bands)[0]
         norm = operator.advance(x, r, p, p.copy(), bands, still, endless)
-    iterations = 0
-    while (residual := float((norm / (scale + 1e-300)).max()) ** 0.5) > 0 and iterations < limit:
-        if not iterations:
-            tolerance = min(tolerance, reduction * residual)
-        if residual <= tolerance:
-            break
+
+    def relative(norm: Any) -> float:
+        return float((norm / (scale + 1e-300)).max()) ** 0.5
+
+    iterations, residual = 0, relative(norm)
+    tolerance = min(tolerance, reduction * residual)
+    while residual > tolerance and iterations < limit:
         q, curvature = operator.normal(p, weights, bands)
         norm = operator.advance(x, r, p, q, bands, norm / (curvature + 1e-300), norm)
+        residual = relative(norm)
         iterations += 1
     return Outcome(operator.download(x), iterations, residual)
