@@ -9,6 +9,7 @@ from typing import Any
 
 from ._version import __version__
 from .errors import InputError, whole
+from .miost.options import QUALITIES
 
 
 def _pairs(items: list[str] | None) -> dict[str, str]:
@@ -135,7 +136,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--step", type=float, help="degrees (default: 0.1)")
     add("--freq", help="the time step (default: 1D)")
     add("--method", choices=("miost", "duacs"), help="default: miost")
-    add("--quality", choices=("fast", "standard", "best"), help="how much miost learns (default: standard)")
+    add("--quality", choices=QUALITIES, help="how much miost learns (default: standard)")
     add("--mdt", metavar="FILE", help="a mean dynamic topography, for adt, ugos and vgos")
     add("--components", metavar="JSON", help="a saved prior, such as a tuned one")
     add("--error", action=argparse.BooleanOptionalAction, help="write error bars (default: only for duacs)")

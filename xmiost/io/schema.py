@@ -14,11 +14,11 @@ import xarray as xr
 
 from ..errors import DataWarning, EmptyInput, InputError
 from . import deferred, extents, platforms
+from .roles import COORDINATES
 from .sources import Parser, Source, expand, read_all, read_each
 from .variables import Finder, is_lazy, on_device, to_host
 
 DIM = "obs"
-COORDINATES = ("time", "longitude", "latitude")
 MEASURED = ("sla", "u", "v", "radial_velocity")
 HISTORY = ("corrections", "correction_settings", "lead_bias")  # attributes that say what was done to the values
 Convert = Callable[[Finder], xr.Dataset]

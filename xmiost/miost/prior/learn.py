@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..components import Geostrophy
+from ..first_solve import asks
 from ..flow.currents import Flow
 from ..problem import Problem
 from . import factors, laws
@@ -152,8 +153,9 @@ def _region_centres(validation: Validation) -> np.ndarray:
 
 
 def _follows(prior: Prior) -> str:
-    asked = {component.advect for component in prior if isinstance(component, Geostrophy)}
-    return "dynamics" if "dynamics" in asked else "carried" if True in asked else "no"
+    if asks(prior, "dynamics"):
+        return "dynamics"
+    return "carried" if asks(prior, True) else "no"
 
 
 def _learn_details(learner: Learner, parameters: list[set[str]], main: list[Factor]) -> None:
