@@ -47,7 +47,9 @@ solution.components.save(folder / "components.json")
 xmiost.write_product(maps, folder / "product.nc")
 tracks.to_dataframe()[["time", "longitude", "latitude", "platform", "sla"]].to_csv(folder / "tracks.csv", index=False)
 (folder / "settings.toml").write_text(SETTINGS)
-with mock.patch("xmiost.run.tasks.write_day", side_effect=KeyboardInterrupt):  # a run stopped before its first day
+with mock.patch(
+    "xmiost.formats.product.write_lazy_days", side_effect=KeyboardInterrupt
+):  # a run stopped before its first day
     main(["map", str(folder / "settings.toml"), "--quiet"])
 run = xmiost.open_alongtrack(folder / "tracks.csv").miost.map(grid, components=solution.components)
 expected = {name: field.values.round(5).tolist() for name, field in maps.items()} | {

@@ -7,6 +7,7 @@ from hypothesis import settings
 
 import xmiost
 from xmiost import simulate
+from xmiost.pipeline import run
 
 matplotlib.use("Agg")
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
@@ -53,3 +54,11 @@ def maps(tracks, grid):
 @pytest.fixture(scope="session")
 def solution(tracks, grid):
     return tracks.miost.fit(grid)
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """The tiles that this process has solved."""
+    tiles, fit = [], run.fit
+    monkeypatch.setattr(run, "fit", lambda job, tile, rows: (tiles.append(tile), fit(job, tile, rows))[1])
+    return tiles

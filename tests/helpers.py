@@ -1,25 +1,28 @@
 """Small builders that several test files use."""
 
+import errno
+import time
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 import xmiost
-from xmiost.io.grid import as_target
-from xmiost.io.observations import as_observations
+from xmiost.formats.observations import as_observations
+from xmiost.io.grid import as_grid
 from xmiost.miost.options import Options
-from xmiost.miost.problem import Problem, usable
+from xmiost.miost.solve.problem import Problem, usable
+from xmiost.pipeline.plan import plan
 from xmiost.prepare.rows import from_dataset
-from xmiost.tiling.plan import plan
 
 
 def rms(values):
     return float(np.sqrt(np.nanmean(np.asarray(values, float) ** 2)))
 
 
-def points(lon, lat, time, **fields):
-    lon, lat, time = np.broadcast_arrays(np.atleast_1d(lon), lat, np.asarray(time, "datetime64[ns]"))
-    coords = {"longitude": ("obs", lon * 1.0), "latitude": ("obs", lat * 1.0), "time": ("obs", time)}
+def points(lon, lat, when, **fields):
+    lon, lat, when = np.broadcast_arrays(np.atleast_1d(lon), lat, np.asarray(when, "datetime64[ns]"))
+    coords = {"longitude": ("obs", lon * 1.0), "latitude": ("obs", lat * 1.0), "time": ("obs", when)}
     return xr.Dataset(
         {name: ("obs", np.broadcast_to(value, lon.shape).copy()) for name, value in fields.items()}, coords
     )
@@ -60,5 +63,16 @@ def l3_files(tracks, folder, days="5D", tree=False):
 
 def tile_problem(observations, grid, **options):
     """MIOST's problem on the first tile of a grid."""
-    tile = plan(as_target(grid).places, xmiost.Tiling())[0]
+    tile = plan(as_grid(grid).points, xmiost.Tiling())[0]
     return Problem(usable(from_dataset(as_observations(observations))), tile, Options(**options))
+
+
+def until(condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def disk_full(*_, **__):
+    raise OSError(errno.ENOSPC, "No space left on device")

@@ -12,15 +12,16 @@ from xmiost import simulate
 ROOT = Path(xmiost.__file__).parent
 # Each part may import only from the levels before its own.
 LEVELS = [
-    "earth errors heap _version settings",
+    "earth errors heap simd _version settings",
     "limits threads",
     "io",
+    "formats",
     "mean",
     "prepare",
-    "tiling diagnostics",
-    "mapping plot simulate",
+    "pipeline diagnostics",
+    "plot simulate",
     "miost duacs",
-    "run accessors experiments demo",
+    "accessors experiments demo",
     "cli",
     "__init__ __main__",
 ]
@@ -40,7 +41,7 @@ def test_imports_point_one_way():
 
 
 def test_importing_leaves_the_slow_libraries_for_later():
-    slow = ("numba", "intake", "xrft", "matplotlib", "scipy.signal", "sparse")
+    slow = ("numba", "intake", "xrft", "matplotlib", "scipy.signal", "sparse", "pint", "pydantic")
     code = f"import sys, xmiost; print([name for name in {slow} if name in sys.modules])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
 

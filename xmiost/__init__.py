@@ -11,15 +11,16 @@ from typing import Any as _Any
 from . import accessors, plot  # noqa: F401
 from ._version import __version__
 from .errors import ConvergenceWarning, DataWarning, InputError
-from .io.alongtrack import open_alongtrack
-from .io.drifters import open_drifters
-from .io.gauges import open_tide_gauges
+from .formats.alongtrack import open_alongtrack
+from .formats.drifters import open_drifters
+from .formats.gauges import open_tide_gauges
+from .formats.maps import open_maps
+from .formats.observations import combine
+from .formats.product import write_product
+from .formats.radials import open_radials
+from .formats.swath import open_swath
 from .io.grid import make_grid
-from .io.maps import open_maps
-from .io.observations import combine
-from .io.product import write_product
-from .io.radials import open_radials
-from .io.swath import open_swath
+from .miost.basis.layer import Layer
 from .miost.components import (
     Component,
     Divergent,
@@ -35,10 +36,10 @@ from .miost.components import (
     TropicalInstability,
 )
 from .miost.components.listing import Components, open_components
-from .miost.layer import Layer
+from .pipeline.plan import Tiling
+from .pipeline.reports import open_report
 from .prepare.drifters import correct_drifters
 from .prepare.leads import open_leads
-from .tiling.plan import Tiling
 
 if _TYPING:
     from . import simulate
@@ -88,6 +89,7 @@ __all__ = [
     "open_leads",
     "open_maps",
     "open_radials",
+    "open_report",
     "open_solution",
     "open_swath",
     "open_tide_gauges",

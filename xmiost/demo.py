@@ -4,8 +4,8 @@ import time
 from pathlib import Path
 
 from .diagnostics import plots, report
+from .formats.product import write_product
 from .io.grid import make_grid
-from .io.product import write_product
 from .simulate.example import OCEAN, sample_tracks
 
 

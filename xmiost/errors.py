@@ -15,6 +15,10 @@ class EmptyInput(InputError):
     """The input is sound, but holds no valid observation."""
 
 
+class EmptyFile(EmptyInput):
+    """The same of one file among many, which is skipped with a warning."""
+
+
 class DataWarning(UserWarning):
     """Some of the input was left out, or could not be used as asked."""
 
@@ -32,7 +36,7 @@ def numbers(name: str, value: Any, size: int | None = None) -> np.ndarray:
     if array.dtype.kind not in "iuf" or not array.size or not np.isfinite(array).all():
         raise InputError(f"{name} must be numeric and finite, not {value!r}")
     if size is not None and array.size != size:
-        raise InputError(f"{name} takes {size} number{'s' * (size > 1)}, not {value!r}")
+        raise InputError(f"{name} takes {size} number{'s' if size > 1 else ''}, not {value!r}")
     return array.astype(float)
 
 
@@ -51,5 +55,7 @@ def whole(name: str, value: Any, least: int = 1) -> None:
 
 
 def one_of(name: str, value: Any, choices: Collection[Any]) -> None:
+    if isinstance(value, np.generic):
+        value = value.item()
     if not any(value is choice or (isinstance(value, str) and value == choice) for choice in choices):
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

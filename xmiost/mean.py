@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from .earth.geostrophy import currents
-from .earth.interpolate import blend, bracket, bracket_longitude
+from .earth.interpolate import blend, bracket_places
 from .earth.sphere import longitude_span, wrap
 from .errors import InputError
+from .formats.maps import as_field
 from .io.attributes import ATTRIBUTES
-from .io.grid import Target
-from .io.maps import as_field
+from .io.grid import Grid
 
 ABSOLUTE = {"sla": "adt", "ugosa": "ugos", "vgosa": "vgos"}
 CROP_MARGIN = 15.0  # degrees: further than any map reaches from its observations, away from the poles
@@ -35,7 +35,7 @@ class MeanSurface:
         return cls(lon, lat, np.array([height, *currents(height, lon, lat)], np.float32))
 
     def at(self, lon: np.ndarray, lat: np.ndarray) -> dict[str, np.ndarray]:
-        values = blend(self.fields, [bracket(self.lat, lat), bracket_longitude(self.lon, lon)], lenient=True)
+        values = blend(self.fields, bracket_places(self.lon, self.lat, lon, lat), lenient=True)
         return dict(zip(ABSOLUTE.values(), values.astype(np.float32), strict=True))
 
     def around(self, lon: np.ndarray, lat: np.ndarray) -> "MeanSurface":
@@ -50,13 +50,13 @@ class MeanSurface:
             return self
         return MeanSurface(self.lon[columns], self.lat[rows], self.fields[:, rows][:, :, columns])
 
-    def on(self, target: Target) -> dict[str, xr.Variable]:
-        places = target.places
-        values = self.at(places.lon, places.lat)
-        if places.sea.any() and not (np.isfinite(values["adt"]) & places.sea).any():
+    def on(self, target: Grid) -> dict[str, xr.Variable]:
+        points = target.points
+        values = self.at(points.lon, points.lat)
+        if points.sea.any() and not (np.isfinite(values["adt"]) & points.sea).any():
             raise InputError("mdt has no value anywhere on the grid. Check that it covers the same region.")
-        dims = target.dims[not places.paired :]
-        return {name: xr.Variable(dims, np.broadcast_to(field, places.shape)) for name, field in values.items()}
+        dims = target.dims if points.paired else target.dims[1:]
+        return {name: xr.Variable(dims, np.broadcast_to(field, points.shape)) for name, field in values.items()}
 
 
 def restore_mean_current(maps: xr.Dataset, mean: dict[str, xr.Variable]) -> xr.Dataset:

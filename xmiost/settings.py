@@ -1,11 +1,13 @@
 """The base of settings: frozen dataclasses that check themselves, print briefly and turn into JSON."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 
 def changed(settings: Any) -> dict[str, Any]:
@@ -16,6 +18,10 @@ def changed(settings: Any) -> dict[str, Any]:
         for field, value in values
         if field.default is MISSING or hasattr(value, "dims") or not np.array_equal(value, field.default)
     }
+
+
+def digest(*arrays: np.ndarray) -> str:
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
 
 def plain(value: Any, defaults: bool = True) -> Any:
@@ -29,6 +35,8 @@ def plain(value: Any, defaults: bool = True) -> Any:
         return [plain(item, defaults) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, xr.DataArray):
+        return f"<field {digest(value.values, *(axis.values for axis in value.coords.values()))}>"
     return value if isinstance(value, str | int | float | None) else f"<{type(value).__name__}>"
 
 
@@ -42,7 +50,7 @@ def _brief(value: Any) -> str:
     if isinstance(value, tuple) and np.ndim(value) == 2 and len(value) > 8:
         return f"<{len(value)} rows>"
     if isinstance(value, tuple):
-        return f"({', '.join(map(_brief, value))}{',' * (len(value) == 1)})"
+        return f"({_brief(value[0])},)" if len(value) == 1 else f"({', '.join(map(_brief, value))})"
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key!r}: {_brief(item)}" for key, item in value.items()) + "}"
     return f"<field {value.shape}>" if hasattr(value, "dims") else repr(value)

@@ -3,6 +3,7 @@
 numba's own thread pool is avoided: its portable layer aborts when two dask threads enter it.
 """
 
+import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -79,10 +80,16 @@ _kept_heap = _Shared(heap.kept)
 
 @contextmanager
 def alone() -> Iterator[None]:
-    """Run as a dask task: keep to the calling thread, because the scheduler is already using the others."""
+    """Keep to the calling thread, because a scheduler is already using the others."""
     before, _local.alone = getattr(_local, "alone", False), True
     try:
         with serial_blas(), _kept_heap():
             yield
     finally:
         _local.alone = before
+
+
+def as_task() -> AbstractContextManager[None]:
+    """Run as a dask task. Only the synchronous scheduler, which works in the main thread, leaves the cores free."""
+    is_main = threading.current_thread() is threading.main_thread() and multiprocessing.parent_process() is None
+    return serial_blas() if is_main else alone()

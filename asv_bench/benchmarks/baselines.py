@@ -6,7 +6,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from xmiost.duacs.analysis import shares
 from xmiost.duacs.covariance import A
-from xmiost.miost.operator import explicit
+from xmiost.miost.solve.operator import explicit
 
 
 def stored_matrix(system, tolerance):

@@ -10,11 +10,10 @@ import xarray as xr
 
 import xmiost
 from xmiost import simulate
-from xmiost.io.grid import as_target
-from xmiost.io.observations import as_observations
+from xmiost.formats.observations import as_observations
+from xmiost.io.grid import as_grid
+from xmiost.pipeline.plan import plan
 from xmiost.prepare.rows import from_dataset
-from xmiost.tiling.eager import select
-from xmiost.tiling.plan import plan
 
 MISSIONS = ["j3", "s3a", "s3b", "al", "h2b"]
 
@@ -45,8 +44,8 @@ def scattered(grid, count=8000):
 
 
 def one_tile(observations, grid):
-    tile, rows = plan(as_target(grid).places, xmiost.Tiling())[0], from_dataset(as_observations(observations))
-    return rows[select(rows, tile)].ordered(), tile
+    tile, rows = plan(as_grid(grid).points, xmiost.Tiling())[0], from_dataset(as_observations(observations))
+    return rows[tile.holds(rows)].ordered(), tile
 
 
 def seconds(function, repeat=1):

@@ -3,6 +3,7 @@
 import resource
 import site
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -14,12 +15,11 @@ from distributed import Client
 import xmiost
 from xmiost import simulate, threads
 from xmiost.cli import main
-from xmiost.io.grid import as_target
-from xmiost.io.observations import as_observations
+from xmiost.cli.cluster import LOCAL, UNWATCHED
+from xmiost.formats.observations import as_observations
+from xmiost.io.grid import as_grid
+from xmiost.pipeline.plan import plan
 from xmiost.prepare.rows import from_dataset
-from xmiost.run.workers import local_cluster
-from xmiost.tiling.eager import select
-from xmiost.tiling.plan import plan
 
 from .cases import megabytes, seconds, tracked
 
@@ -52,6 +52,13 @@ def ratios(times, peaks):
     }
 
 
+@contextmanager
+def local_cluster(workers):
+    """As `xmiost map` starts one."""
+    with dask.config.set(UNWATCHED), Client(n_workers=workers, **LOCAL) as client:
+        yield client
+
+
 def cluster(workers):
     return Client(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
 
@@ -64,7 +71,7 @@ class Scaling:
         cases = {"base": case(24, 30), "area": case(240, 30), "period": case(24, 300)}
 
         def run(name):
-            return lambda: reduced(*cases[name]).compute(scheduler="synchronous")
+            return threads.alone()(lambda: reduced(*cases[name]).compute(scheduler="synchronous"))
 
         run("base")()
         rounds = [[seconds(run(name)) for name in cases] for _ in range(3)]  # in turns, as a machine's speed drifts
@@ -95,7 +102,7 @@ def write_tracks(name):
 def from_python(name, client=None):
     width, days = SIZES[name]
     grid = xmiost.make_grid((0, width), (-58, -50), (START, START + days), step=0.25)
-    with dask.config.set(scheduler=client or "synchronous"):
+    with dask.config.set(scheduler=client or "synchronous"), threads.alone():
         xmiost.write_product(xmiost.open_alongtrack(name, lazy=True).miost.map(grid), "maps.zarr", overwrite=True)
 
 
@@ -154,4 +161,4 @@ class Halos:
         box = xmiost.make_grid((0, 360), (-80, 90), ("2018-12-07", "2020-01-25"), step=1)
         points = simulate.tracks("s3a", box, interval=60)
         rows = from_dataset(as_observations(points.assign(sla=("obs", np.zeros(points.sizes["obs"])))))
-        return sum(select(rows, tile).size for tile in plan(as_target(grid).places, xmiost.Tiling())) / len(rows)
+        return sum(tile.holds(rows).size for tile in plan(as_grid(grid).points, xmiost.Tiling())) / len(rows)

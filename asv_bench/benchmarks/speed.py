@@ -10,12 +10,12 @@ import xmiost
 from xmiost import simulate, threads
 from xmiost.duacs import analysis, options
 from xmiost.earth.constants import to_days
-from xmiost.miost.operator import FusedOperator
+from xmiost.miost.basis.sites import Sites
+from xmiost.miost.basis.term import Block
 from xmiost.miost.options import Options
-from xmiost.miost.problem import Problem
-from xmiost.miost.sites import Sites
-from xmiost.miost.solver import solve
-from xmiost.miost.term import Block
+from xmiost.miost.solve.cg import solve
+from xmiost.miost.solve.operator import FusedOperator
+from xmiost.miost.solve.problem import Problem
 
 from . import baselines
 from .cases import energetic, mediterranean, megabytes, one_tile, seconds, tracked

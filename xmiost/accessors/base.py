@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import xarray as xr
 
-from ..io.observations import as_observations
+from ..formats.observations import as_observations
 
 
 class Accessor:

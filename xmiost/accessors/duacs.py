@@ -1,14 +1,15 @@
 """`.duacs`."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from ..io.grid import as_target
+from ..io.grid import as_grid
 from .base import Accessor, register
 
 if TYPE_CHECKING:
-    from ..tiling.plan import Tiling
+    from ..pipeline.plan import Tiling
 
 
 @register("duacs")
@@ -23,6 +24,7 @@ class DuacsAccessor(Accessor):
         mask: Any = "land",
         error: bool = True,
         tiling: "Tiling | None" = None,
+        store: str | os.PathLike[str] | None = None,
         progress: bool = False,
         **options: Any,
     ) -> xr.Dataset:
@@ -62,11 +64,15 @@ class DuacsAccessor(Accessor):
             Of one analysis. The farthest go first; those within the scales are thinned only beyond twice this.
         """
         from ..duacs.api import make_job
-        from ..mapping import make_map
+        from ..pipeline.run import make_map
 
-        observations, target = self._observations, as_target(grid, mask)
+        observations, target = self._observations, as_grid(grid, mask)
         return make_map(
-            make_job(observations, mdt=mdt, error=error, tiling=tiling, **options), observations, target, progress
+            make_job(observations, mdt=mdt, error=error, tiling=tiling, **options),
+            observations,
+            target,
+            progress,
+            store,
         )
 
     def map_currents(

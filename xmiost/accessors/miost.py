@@ -1,18 +1,19 @@
 """`.miost`."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from ..io.grid import as_target
+from ..io.grid import as_grid
 from .base import Accessor, register
 
 if TYPE_CHECKING:
     from ..miost.components import Component
     from ..miost.prior.tune import Tuning
     from ..miost.solution import Solution
-    from ..tiling.plan import Tiling
+    from ..pipeline.plan import Tiling
 
 
 @register("miost")
@@ -31,6 +32,7 @@ class MiostAccessor(Accessor):
         error: bool = False,
         ensemble: bool = False,
         tiling: "Tiling | None" = None,
+        store: str | os.PathLike[str] | None = None,
         progress: bool = False,
         **options: Any,
     ) -> xr.Dataset:
@@ -89,10 +91,10 @@ class MiostAccessor(Accessor):
             are NaN more than 600 km or 30 days from any observation. The attributes record the settings and,
             unless the result is lazy, the iterations and the observations used and dropped.
         """
-        from ..mapping import make_map
         from ..miost.api import make_job
+        from ..pipeline.run import make_map
 
-        observations, target = self._observations, as_target(grid, mask)
+        observations, target = self._observations, as_grid(grid, mask)
         job = make_job(
             observations,
             quality=quality,
@@ -105,7 +107,7 @@ class MiostAccessor(Accessor):
             tiling=tiling,
             **options,
         )
-        return make_map(job, observations, target, progress)
+        return make_map(job, observations, target, progress, store)
 
     def fit(
         self,

@@ -7,8 +7,8 @@ import xarray as xr
 from ..diagnostics import resolution, spectra, temporal
 from ..diagnostics.pairs import heights_of
 from ..diagnostics.resolution import Criterion
-from ..io.maps import as_maps
-from ..io.observations import as_dataset
+from ..formats.maps import as_maps
+from ..formats.observations import as_dataset
 from .base import Accessor, register
 
 

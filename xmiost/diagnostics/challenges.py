@@ -8,8 +8,8 @@ import xarray as xr
 
 from ..earth.constants import DAY, to_dates
 from ..errors import InputError, one_of
-from ..io.maps import as_maps
-from ..io.observations import as_observations
+from ..formats.maps import as_maps
+from ..formats.observations import as_observations
 from ..prepare.passes import group_mean, number
 from . import resolution, scores, spectra
 from .pairs import heights_of, pair, settled

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from ..earth.constants import to_days
-from ..earth.interpolate import Bracket, blend, bracket, bracket_longitude
+from ..earth.interpolate import Bracket, blend, bracket, bracket_places
 from ..errors import InputError
-from ..io.grid import as_target
-from ..io.maps import AXES, as_maps
+from ..formats.maps import AXES, as_maps
+from ..io.grid import as_grid
 
 CELLS, POINTS = 2**24, 2**20  # held at once
 
@@ -17,7 +17,8 @@ CELLS, POINTS = 2**24, 2**20  # held at once
 def _in_time(axis: np.ndarray, days: np.ndarray) -> Bracket:
     """A single map stands for its whole day. Missing maps are not bridged."""
     if axis.size == 1:
-        return np.zeros(days.size, int), np.zeros(days.size, int), np.where(np.abs(days - axis[0]) <= 0.5, 0.0, np.nan)
+        first = np.zeros(days.size, int)
+        return Bracket(first, first, np.where(np.abs(days - axis[0]) <= 0.5, 0.0, np.nan))
     return bracket(axis, days, 1.5 * float(np.median(np.diff(np.sort(axis)))))
 
 
@@ -27,12 +28,8 @@ def _interpolate(
     values = np.asarray(values)
     result = np.empty(lon.size, np.result_type(values, float))
     for part in (slice(start, start + POINTS) for start in range(0, lon.size, POINTS)):
-        pairs = [
-            (time[0][part], time[1][part], time[2][part]),
-            bracket(axes[0], lat[part]),
-            bracket_longitude(axes[1], lon[part]),
-        ]
-        result[part] = blend(values, pairs)
+        in_time = Bracket(time.low[part], time.high[part], time.weight[part])
+        result[part] = blend(values, [in_time, *bracket_places(*axes, lon[part], lat[part])])
     return result
 
 
@@ -50,9 +47,9 @@ def at_points(field: xr.DataArray, lon: np.ndarray, lat: np.ndarray, days: np.nd
             np.zeros(days.size, int),
             np.zeros(days.size),
         )
-    axes = field.latitude.values, field.longitude.values
+    axes = field.longitude.values, field.latitude.values
     if not field.chunks:
-        return _interpolate(data, axes, (low, high, weight), lon, lat)
+        return _interpolate(data, axes, Bracket(low, high, weight), lon, lat)
     import dask.array
 
     block = np.where(np.isnan(weight), -1, low // max(CELLS // (axes[0].size * axes[1].size), 1))
@@ -62,7 +59,7 @@ def at_points(field: xr.DataArray, lon: np.ndarray, lat: np.ndarray, days: np.nd
             parts.append(dask.array.full(index.size, np.nan))
             continue
         first, last = low[index].min(), high[index].max()
-        arguments = axes, (low[index] - first, high[index] - first, weight[index]), lon[index], lat[index]
+        arguments = axes, Bracket(low[index] - first, high[index] - first, weight[index]), lon[index], lat[index]
         maps = data[first : last + 1].rechunk(-1).to_delayed(optimize_graph=False).item()
         parts.append(
             dask.array.from_delayed(
@@ -79,15 +76,13 @@ def at_points(field: xr.DataArray, lon: np.ndarray, lat: np.ndarray, days: np.nd
 
 def onto(field: xr.DataArray, points: Any) -> xr.Variable:
     """A field at the places and times of any grid or list of points."""
-    target = as_target(points, None)
-    places = target.places
-    days = places.days if places.paired else places.days.reshape(-1, *[1] * len(places.shape))
-    where = (np.broadcast_to(values, places.full_shape).ravel() for values in (places.lon, places.lat, days))
-    return xr.Variable(target.dims, at_points(field, *where).reshape(places.full_shape), field.attrs)
+    target = as_grid(points, None)
+    places = target.points
+    return xr.Variable(target.dims, at_points(field, *places.flat()).reshape(places.full_shape), field.attrs)
 
 
 def collocate(maps: Any, points: Any) -> xr.Dataset:
     maps = as_maps(maps)
     return xr.Dataset(
-        {name: onto(field, points) for name, field in maps.data_vars.items()}, as_target(points, None).coords
+        {name: onto(field, points) for name, field in maps.data_vars.items()}, as_grid(points, None).coords
     )

@@ -7,8 +7,8 @@ import xarray as xr
 
 from ..earth.geostrophy import currents
 from ..errors import InputError
+from ..formats.maps import as_maps
 from ..io.attributes import ATTRIBUTES
-from ..io.maps import as_maps
 
 PAIRS = {"sla": ("ugosa", "vgosa"), "adt": ("ugos", "vgos"), "mdt": ("ugos", "vgos")}
 

@@ -8,7 +8,8 @@ import xarray as xr
 from ..earth.constants import DEGREE, to_days
 from ..earth.scales import zero_crossings
 from ..errors import InputError, positive
-from ..io.maps import as_maps
+from ..formats.maps import as_maps
+from ..io.names import ABSOLUTE, ANOMALY, TOTAL, currents_in
 from .collocate import onto
 from .currents import geostrophy
 from .pairs import heights_of
@@ -21,10 +22,10 @@ def _anomalies(maps: Any) -> tuple[xr.Dataset, xr.DataArray, xr.DataArray]:
     maps = as_maps(maps)
     if maps.sizes.get("time", 0) < 2:
         raise InputError("statistics of variability need at least two maps in time.")
-    if not {"ugosa", "ugos", "u"} & set(maps):
+    if currents_in(maps, ANOMALY, ABSOLUTE, TOTAL) is None:
         maps = geostrophy(maps)
-    suffix = next(s for s in ("gosa", "gos", "") if f"u{s}" in maps)
-    u, v = (maps[name + suffix] - maps[name + suffix].mean("time") for name in "uv")
+    suffix = currents_in(maps, ANOMALY, ABSOLUTE, TOTAL)
+    u, v = (maps[f"{name}{suffix}"] - maps[f"{name}{suffix}"].mean("time") for name in "uv")
     return maps, u, v
 
 

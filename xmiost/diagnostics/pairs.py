@@ -10,14 +10,15 @@ import xarray as xr
 from ..earth.constants import to_days
 from ..earth.sphere import longitude_span
 from ..errors import DataWarning, InputError, numbers
-from ..io.maps import as_maps
-from ..io.observations import as_observations
+from ..formats.maps import as_maps
+from ..formats.observations import as_observations
+from ..io.names import ABSOLUTE, ANOMALY, TOTAL, currents_in
 from ..io.schema import Kind
 from ..prepare.passes import Passes
 from ..prepare.rows import Rows, from_dataset
 from .collocate import at_points
 
-CURRENTS = {"": "total currents", "gos": "absolute geostrophic currents", "gosa": "geostrophic anomalies"}
+CURRENTS = {TOTAL: "total currents", ABSOLUTE: "absolute geostrophic currents", ANOMALY: "geostrophic anomalies"}
 Quantity = str  # "sla", "u", "v" or "radial_velocity"
 
 
@@ -75,19 +76,20 @@ def _mapped(maps: xr.Dataset, rows: Rows, quantity: Quantity, variable: str | No
 
     if quantity == "sla":
         return at(heights_of(maps, variable))
-    suffixes = ("gosa", "gos", "") if (rows.kind == Kind.GEOSTROPHIC_CURRENT).all() else ("", "gos", "gosa")
+    are_anomalies = (rows.kind == Kind.GEOSTROPHIC_CURRENT).all()
+    suffixes = [ANOMALY, ABSOLUTE, TOTAL] if are_anomalies else [TOTAL, ABSOLUTE, ANOMALY]
     if variable is not None:
-        suffixes = (variable[1:],) * 3
-    elif not any(f"u{suffix}" in maps for suffix in suffixes):
+        suffixes = [variable[1:]]
+    elif currents_in(maps, *suffixes) is None:
         from .currents import geostrophy
 
         maps = geostrophy(maps)
-    if (suffix := next((s for s in suffixes if {f"u{s}", f"v{s}"} <= set(maps)), None)) is None:
+    if (suffix := currents_in(maps, *suffixes)) is None:
         raise InputError(
             f"the map has no pair of currents named like {variable!r}. It holds: {', '.join(map(str, maps))}."
         )
     if variable is None and suffix != suffixes[0]:
-        observed = "geostrophic anomalies" if suffixes[0] == "gosa" else "total currents"
+        observed = CURRENTS[suffixes[0]]
         warnings.warn(
             f"the observations are {observed}, and are compared with the map's {CURRENTS[suffix]}, 'u{suffix}' and "
             f"'v{suffix}'. The difference counts as error. See correct_drifters, or say which you mean with variable=.",

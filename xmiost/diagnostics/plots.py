@@ -8,8 +8,9 @@ import xarray as xr
 from ..earth import land
 from ..earth.sphere import longitude_span, wrap
 from ..errors import InputError
-from ..io.maps import as_maps
-from ..io.observations import as_observations
+from ..formats.maps import as_maps
+from ..formats.observations import as_observations
+from ..io.names import ABSOLUTE, ANOMALY, TOTAL, currents_in
 
 
 def _axes(ax: Any, size: tuple[float, float] = (7, 5)) -> Any:
@@ -91,14 +92,7 @@ def map(
     )
     units = f" ({field.attrs['units']})" if "units" in field.attrs else ""
     lon = _field(ax, field, variable + units, **scale | style)
-    suffix = next(
-        (
-            s
-            for s in (("gos", "", "gosa") if variable == "adt" else ("", "gosa", "gos"))
-            if {f"u{s}", f"v{s}"} <= set(maps)
-        ),
-        None,
-    )
+    suffix = currents_in(maps, *((ABSOLUTE, TOTAL, ANOMALY) if variable == "adt" else (TOTAL, ANOMALY, ABSOLUTE)))
     if currents and suffix is not None:
         every = max(1, max(field.shape) // 45)
         u, v = (maps[name + suffix].values[::every, ::every] for name in "uv")

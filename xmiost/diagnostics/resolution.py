@@ -9,7 +9,7 @@ import xarray as xr
 from ..earth import land
 from ..earth.sphere import wrap
 from ..errors import InputError, one_of, positive, whole
-from ..io.maps import as_maps
+from ..formats.maps import as_maps
 from . import fourier
 from .pairs import pair
 from .scores import western_edge

@@ -7,8 +7,9 @@ import xarray as xr
 
 from ..earth.constants import BETA, DAY, DEGREE, to_days
 from ..errors import InputError, numbers, one_of, positive
-from ..io.maps import as_maps
-from ..io.observations import as_observations
+from ..formats.maps import as_maps
+from ..formats.observations import as_observations
+from ..io.names import ABSOLUTE, ANOMALY, TOTAL, currents_in
 from ..prepare.rows import from_dataset
 from . import fourier
 from .collocate import onto
@@ -109,8 +110,8 @@ def _series(current: xr.DataArray) -> tuple[np.ndarray, float]:
 
 
 def complex_current(data: xr.Dataset, variable: str | None) -> xr.DataArray:
-    suffixes = [variable[1:]] if variable else ["", "gos", "gosa"]
-    if (suffix := next((s for s in suffixes if {f"u{s}", f"v{s}"} <= set(data)), None)) is None:
+    suffixes = [variable[1:]] if variable else [TOTAL, ABSOLUTE, ANOMALY]
+    if (suffix := currents_in(data, *suffixes)) is None:
         raise InputError(
             f"this needs a pair of currents, such as 'u' and 'v'; the data hold: {', '.join(map(str, data))}."
         )

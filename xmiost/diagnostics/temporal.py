@@ -9,7 +9,7 @@ import xarray as xr
 from ..earth.constants import DEGREE
 from ..earth.sphere import distance, wrap
 from ..errors import InputError, numbers, positive
-from ..io.maps import as_maps
+from ..formats.maps import as_maps
 from . import fourier
 from .pairs import heights_of
 from .resolution import Criterion

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from .. import threads
 from ..earth import geostrophy
 from ..earth.constants import KM_PER_DAY
 from ..earth.sphere import Plane
+from ..pipeline.job import Fields
+from ..pipeline.plan import Span, Tile
 from ..prepare import outliers
 from ..prepare.rows import Rows
 from ..prepare.superobs import passes_of
-from ..tiling.blend import Fields
-from ..tiling.plan import Span, Tile
 from . import covariance, lapack
 from .data import RADIUS, Data, large_variance, prepare, select, signal_variance
 from .options import Options
@@ -197,9 +197,8 @@ class Analysis:
 
 @dataclass(frozen=True)
 class Duacs:
-    """The method, as the tiling sees it."""
+    """The method, as the pipeline sees it."""
 
-    separable: ClassVar[bool] = False
     options: Options
 
     def usable(self, rows: Rows) -> Rows:

@@ -7,11 +7,13 @@ import xarray as xr
 from ..errors import InputError, one_of
 from ..io import times
 from ..io.attributes import ATTRIBUTES
-from ..io.grid import as_target
+from ..io.grid import as_grid
+from ..io.names import ABSOLUTE, ANOMALY, currents_in
 from ..io.schema import require_platforms
-from ..mapping import Job, as_tiling, make_map
 from ..mean import MeanSurface
-from ..tiling.plan import Tiling
+from ..pipeline.job import Job, Outputs
+from ..pipeline.plan import Tiling, as_tiling
+from ..pipeline.run import make_map
 from . import analysis, radial
 from .options import Options
 
@@ -31,7 +33,7 @@ def make_job(
     options = Options(**settings)
     for name in ("noise", "long_wavelength"):
         require_platforms(name, getattr(options, name), observations)
-    outputs: dict[str, tuple[int, ...]] = dict.fromkeys(analysis.OUTPUTS + analysis.ERRORS * error, ())
+    outputs: Outputs = dict.fromkeys(analysis.OUTPUTS + analysis.ERRORS if error else analysis.OUTPUTS, ())
     return Job(
         "DUACS", analysis.Duacs(options), outputs, options, as_tiling(tiling), MeanSurface.read(mdt), {"error": error}
     )
@@ -47,13 +49,13 @@ def map_currents(
     method = radial.LeastSquares(duration=times.duration(duration, "duration"), **settings)
     tiling = Tiling(halo=max(2.2 * method.radius, 100), time_halo=1.3 * method.duration)
     job = Job("least squares", method, dict.fromkeys(radial.OUTPUTS, ()), method, tiling)
-    maps = make_map(job, observations, as_target(grid, mask))
+    maps = make_map(job, observations, as_grid(grid, mask))
     if geostrophic is not None:
         from ..diagnostics.collocate import onto
-        from ..io.maps import as_maps
+        from ..formats.maps import as_maps
 
         balanced = as_maps(geostrophic, "geostrophic")
-        if not (suffix := next((s for s in ("gos", "gosa") if f"u{s}" in balanced), None)):
+        if not (suffix := currents_in(balanced, ABSOLUTE, ANOMALY)):
             raise InputError(
                 "geostrophic must hold 'ugos' and 'vgos', or 'ugosa' and 'vgosa'. Use .altimetry.geostrophy()."
             )

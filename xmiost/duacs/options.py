@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from ..earth.constants import DEGREE
-from ..earth.interpolate import blend, bracket, bracket_longitude
+from ..earth.interpolate import blend, bracket_places
 from ..earth.scales import decorrelation_time, zero_crossings
 from ..errors import InputError, numbers, one_of, positive, whole
-from ..io.maps import as_field
+from ..formats.maps import as_field
 from ..settings import Settings
 
 # Ducet's noise and long-wavelength error for T/P and ERS, in m; other missions take the last pair.
@@ -69,7 +69,7 @@ class Options(Settings):
         """A parameter at some places. Where a field has no value, the default holds."""
         value = getattr(self, name)
         if isinstance(value, xr.DataArray) and value.ndim:
-            pairs = [bracket(value.latitude.values, lat), bracket_longitude(value.longitude.values, lon)]
+            pairs = bracket_places(value.longitude.values, value.latitude.values, lon, lat)
             value = blend(value.values, pairs, lenient=True)
             return np.where(np.isnan(value), default, value)
         return np.broadcast_to(default if value is None else float(value), np.shape(lat))

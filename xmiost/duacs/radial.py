@@ -1,16 +1,16 @@
 """Current vectors from radial velocities, by local weighted least squares: Ubelmann 2021, 2.2.2."""
 
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from ..earth.sphere import cartesian
 from ..errors import one_of, positive
+from ..pipeline.job import Fields
+from ..pipeline.plan import Tile
 from ..prepare.rows import Rows
 from ..settings import Settings
-from ..tiling.blend import Fields
-from ..tiling.plan import Tile
 
 OUTPUTS = ("u", "v", "err_u", "err_v", "err_major", "err_minor", "err_angle")
 BATCH = 2000  # places
@@ -35,9 +35,8 @@ def solve(sums: np.ndarray, min_angle: float) -> Fields:
 
 @dataclass(frozen=True, repr=False)
 class LeastSquares(Settings):
-    """The method, as the tiling sees it."""
+    """The method, as the pipeline sees it."""
 
-    separable: ClassVar[bool] = True
     radius: float = 40.0
     duration: float = 10.0
     window: str = "hamming"

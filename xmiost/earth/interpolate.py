@@ -1,17 +1,23 @@
 """Linear interpolation on longitude-latitude grids, in any longitude convention."""
 
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .sphere import wrap
 
-Bracket = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+class Bracket(NamedTuple):
+    """The indices on either side of each value along an axis, and the weight of the second."""
+
+    low: np.ndarray
+    high: np.ndarray
+    weight: np.ndarray
 
 
 def bracket(axis: np.ndarray, values: np.ndarray, gap: float = np.inf) -> Bracket:
-    """Indices on either side of each value and the second's weight: NaN outside the axis, or in a step over `gap`."""
+    """The weight is NaN outside the axis, or in a step over `gap`."""
     order = np.argsort(axis, kind="stable")
     ordered = axis[order].astype(float)
     slack = 1e-4 * float(np.min(np.diff(ordered), initial=1.0))
@@ -21,7 +27,7 @@ def bracket(axis: np.ndarray, values: np.ndarray, gap: float = np.inf) -> Bracke
     weight = np.clip((values - ordered[low]) / np.where(step > 0, step, np.inf), 0, 1)
     on_node = np.minimum(np.abs(values - ordered[low]), np.abs(values - ordered[high])) <= slack
     inside = (values >= ordered[0]) & (values <= ordered[-1]) & (step <= gap)
-    return order[low], order[high], np.where(on_node, np.rint(weight), np.where(inside, weight, np.nan))
+    return Bracket(order[low], order[high], np.where(on_node, np.rint(weight), np.where(inside, weight, np.nan)))
 
 
 def bracket_longitude(axis: np.ndarray, values: np.ndarray) -> Bracket:
@@ -30,7 +36,12 @@ def bracket_longitude(axis: np.ndarray, values: np.ndarray) -> Bracket:
     ring, index = np.append(ring, ring[0] + 360), np.append(index, index[0])
     steps = np.sort(np.diff(ring))
     low, high, weight = bracket(ring, wrap(values, ring[0]), 1.5 * steps[-2] if steps.size > 1 else 0.0)
-    return index[low], index[high], weight
+    return Bracket(index[low], index[high], weight)
+
+
+def bracket_places(lons: np.ndarray, lats: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> list[Bracket]:
+    """The brackets of places in a field on (`lats`, `lons`)."""
+    return [bracket(lats, lat), bracket_longitude(lons, lon)]
 
 
 def blend(field: np.ndarray, brackets: list[Bracket], *, lenient: bool = False) -> np.ndarray:

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from .. import simulate
-from ..io.grid import as_target, make_grid
-from ..io.observations import combine
+from ..formats.observations import combine
+from ..io.grid import as_grid, make_grid
 from ..miost.components import Geostrophy, LargeScale, PassBias
 from ..prepare.drifters import correct_drifters
 from .figure import Figure
@@ -98,7 +98,7 @@ def arctic() -> dict[str, Figure]:
     leads = simulate.sample(ocean, simulate.leads(box), noise=0.04, seed=1)
     grid = make_grid((-180, 180), (76, 88), MAPPED, step=(1, 0.25), freq="5D")
     truth, figures = ocean.to_grid(grid, currents=False).sla, {}
-    sea, area = xr.DataArray(as_target(grid).places.sea, dims=truth.dims[1:]), np.cos(np.radians(grid.latitude))
+    sea, area = xr.DataArray(as_grid(grid).points.sea, dims=truth.dims[1:]), np.cos(np.radians(grid.latitude))
     for name, observations in (("with", combine([tracks, leads])), ("without", tracks)):
         maps = observations.miost.map(grid).sla
         error, signal = (float((field**2).weighted(area * sea).mean()) for field in (maps.fillna(0) - truth, truth))

@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,17 +25,36 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def upload(local: Path, url: str) -> None:
-    """An object appears whole or not at all. So does a zarr store, to a reader, as its metadata go last."""
-    system, bare = filesystem(url)
-    if local.is_dir() and system.exists(bare):
-        system.rm(bare, recursive=True)
+def _put(system: Any, local: Path, remote: str) -> None:
+    """An object appears whole or not at all. So does a folder, to a reader, as what describes it goes last."""
     files = [local] if local.is_file() else [file for file in local.rglob("*") if file.is_file()]
-    for file in sorted(files, key=lambda file: (file.name in ZARR_MARKERS, file.parent == local)):
-        target = "/".join([bare.rstrip("/"), *file.relative_to(local).parts])
+    for file in sorted(
+        files, key=lambda file: (file.name in ZARR_MARKERS or file.suffix == ".json", file.parent == local)
+    ):
+        target = "/".join([remote, *file.relative_to(local).parts])
         if "file" in system.protocol:
             system.makedirs(target.rpartition("/")[0], exist_ok=True)
         system.put_file(str(file), target)
+
+
+def upload(local: Path, url: str) -> None:
+    """Object stores cannot rename a folder. So the old one is removed only once a whole new one lies beside it."""
+    system, bare = filesystem(url.rstrip("/"))
+    if local.is_file() or not system.exists(bare):
+        return _put(system, local, bare)
+    spare = f"{bare}.{uuid.uuid4().hex[:8]}{PARTIAL}"
+    try:
+        _put(system, local, spare)
+    except BaseException:
+        with suppress(OSError):
+            system.rm(spare, recursive=True)
+        raise
+    try:
+        system.rm(bare, recursive=True)
+        _put(system, local, bare)
+    except OSError as error:
+        raise OSError(f"could not replace {url}: {error}. The new content is whole, in {spare}.") from error
+    system.rm(spare, recursive=True)
 
 
 @contextmanager

@@ -1,11 +1,9 @@
 """Files as dask chunks. Each is checked and measured on opening, and read again when its chunk is needed."""
 
 import sys
-import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,85 +13,86 @@ from . import extents
 from .sources import is_remote, open_lazily
 from .variables import is_lazy
 
-Read = Callable[[Any], xr.Dataset]
+
+class Input(NamedTuple):
+    """A file's name or an object in memory, and the function that reads it."""
+
+    item: Any
+    reader: Callable[[Any], xr.Dataset]
+
+    def read(self) -> xr.Dataset:
+        return self.reader(self.item)
 
 
 @dataclass(frozen=True)
 class Outline:
-    path: str
+    file: Input
     blank: xr.Dataset  # the variables and attributes, without rows
     size: int
     extent: np.ndarray
     platform: str  # of the first row
 
     @classmethod
-    def of(cls, read: Read, path: str) -> "Outline":
-        time = (data := read(path))["time"]
+    def of(cls, file: Input) -> "Outline":
+        time = (data := file.read())["time"]
         blank = data.isel({time.dims[0]: slice(0)}).copy(deep=True)
-        return cls(path, blank, time.size, extents.of(time.values), "".join(data["platform"].values[:1]))
+        return cls(file, blank, time.size, extents.of(time.values), "".join(data["platform"].values[:1]))
 
 
-def _try(read: Read, path: str) -> Outline | None:
+def _try(path: str, reader: Callable[[Any], xr.Dataset]) -> Outline | None:
     try:
-        return Outline.of(read, path)
+        return Outline.of(Input(path, reader))
     except InputError:
         return None  # the caller reads it again, and reports or skips it
 
 
-def _on_cluster(read: Read, paths: list[str]) -> dict[str, Outline | None]:
+def _on_cluster(files: list[Input]) -> dict[Input, Outline | None]:
     """Outlines from the workers of the active dask client, if there is one. Threads would only queue for netCDF."""
-    if len(paths) < 2 or "distributed" not in sys.modules:
+    if len(files) < 2 or "distributed" not in sys.modules:
         return {}
     import dask.base
 
     client: Any = getattr(dask.base.get_scheduler(), "__self__", None)
     if not hasattr(client, "gather"):
         return {}
-    return dict(zip(paths, client.gather(client.map(partial(_try, read), paths, pure=False)), strict=True))
+    return dict(zip(files, client.gather(client.map(_try, *zip(*files, strict=True), pure=False)), strict=True))
 
 
-def _columns(read: Read, path: str) -> dict[Any, Any]:
-    return {name: variable.data for name, variable in read(path).variables.items()}
+def outliner(inputs: list[Input]) -> Callable[[Input], Outline | xr.Dataset]:
+    """What stands in for `Input.read`: it gives the outline of a file, and a lazy Dataset of anything else."""
+    found = _on_cluster([each for each in inputs if isinstance(each.item, str) and not is_remote(each.item)])
 
-
-def _column(columns: dict[Any, Any], name: str, size: int, dtype: np.dtype) -> np.ndarray:
-    if name not in columns:
-        return np.full(size, "" if dtype.kind in "OU" else np.nan, dtype)
-    return columns[name].astype(dtype, copy=False)
-
-
-def outliner(read: Read, items: list[Any]) -> Callable[[Any], Any]:
-    """What stands in for `read`: it gives the outline of a file, and a lazy Dataset of anything else."""
-    found = _on_cluster(read, [item for item in items if isinstance(item, str) and not is_remote(item)])
-
-    def outline(item: Any) -> Outline | xr.Dataset:
-        if isinstance(item, str) and is_remote(item):  # measuring it would download it
-            item = open_lazily(item)
-        if isinstance(item, str):
-            return found.get(item) or Outline.of(read, item)
-        data = read(item)
+    def outline(source: Input) -> Outline | xr.Dataset:
+        if isinstance(source.item, str) and is_remote(source.item):  # measuring it would download it
+            source = source._replace(item=open_lazily(source.item))
+        if isinstance(source.item, str):
+            return found.get(source) or Outline.of(source)
+        data = source.read()
         return data if is_lazy(data) else data.chunk()
 
     return outline
 
 
-def lazy(read: Read, outlines: list[Outline], blank: xr.Dataset) -> xr.Dataset:
-    """The files end to end, with the variables of `blank`. Layers are few, as dask is slow to cull thousands."""
-    import dask.array
-    from dask.highlevelgraph import HighLevelGraph
-    from dask.task_spec import Task, TaskRef
+def _columns(block: np.ndarray) -> dict[Any, Any]:
+    return {name: variable.data for name, variable in block[0]().variables.items()}
 
-    outlines, token, variables = [each for each in outlines if each.size] or outlines, uuid.uuid4().hex, {}
-    source, sizes = f"read-{token}", tuple(each.size for each in outlines)
-    files = {(source, n): Task((source, n), _columns, read, each.path) for n, each in enumerate(outlines)}
+
+def _column(columns: dict[Any, Any], name: str, dtype: np.dtype) -> np.ndarray:
+    if name not in columns:
+        return np.full(columns["time"].size, "" if dtype.kind in "OU" else np.nan, dtype)
+    return columns[name].astype(dtype, copy=False)
+
+
+def lazy(outlines: list[Outline], blank: xr.Dataset) -> xr.Dataset:
+    """The files end to end, with the variables of `blank`."""
+    import dask.array
+
+    outlines = [each for each in outlines if each.size] or outlines
+    readers = dask.array.from_array(np.array([each.file.read for each in outlines], object), 1, name=False)
+    files = readers.map_blocks(_columns, meta=np.empty(0, object))
+    sizes, variables = tuple(each.size for each in outlines), {}
     for name, like in blank.variables.items():
-        label = f"{name}-{token}"
-        tasks = {
-            (label, n): Task((label, n), _column, TaskRef((source, n)), name, size, like.dtype)
-            for n, size in enumerate(sizes)
-        }
-        layers: Any = {source: files, label: tasks}
-        graph = HighLevelGraph(layers, {source: set(), label: {source}})
-        variables[name] = (like.dims, dask.array.Array(graph, label, (sizes,), meta=like.values), like.attrs)
-    extents.remember(variables["time"][1], np.concatenate([each.extent for each in outlines]))
+        column = files.map_blocks(_column, name, like.dtype, chunks=(sizes,), meta=like.values)
+        variables[name] = xr.Variable(like.dims, column, like.attrs)
+    extents.remember(variables["time"].data, np.concatenate([each.extent for each in outlines]))
     return xr.Dataset(variables, attrs=blank.attrs).set_coords(list(blank.coords))

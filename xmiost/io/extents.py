@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..earth.constants import to_days
+from ..earth.constants import to_dates, to_days
+from ..errors import InputError
 
-NOTE = "time_extents"
+# By the dask array's name, which nothing derived from it shares. An entry takes 16 bytes a file.
+_known: dict[str, np.ndarray] = {}
 
 
 def _extent(time: np.ndarray) -> tuple[float, float]:
@@ -16,20 +18,22 @@ def _extent(time: np.ndarray) -> tuple[float, float]:
 
 def known(time: Any) -> np.ndarray | None:
     """The extents in days, on (chunk, 2), if they can be had for free."""
-    if not hasattr(time, "dask"):
-        return np.array([_extent(time)])
-    return (time.dask.layers[time.name].collection_annotations or {}).get(NOTE)
+    return _known.get(time.name) if hasattr(time, "dask") else np.array([_extent(time)])
 
 
 def remember(time: Any, extents: np.ndarray) -> None:
-    """The note sits on the array's own layer of the graph, so nothing derived from the array inherits it."""
     if len(extents) == time.npartitions:
-        layer = time.dask.layers[time.name]
-        layer.collection_annotations = {**(layer.collection_annotations or {}), NOTE: extents}
+        _known[time.name] = extents
 
 
-def of(time: Any) -> np.ndarray:
-    """The extents, reading the times if need be."""
-    if (extents := known(time)) is not None:
-        return extents
-    return time.map_blocks(lambda block: np.array([_extent(block)]), chunks=(1, 2), new_axis=1, dtype=float).compute()
+def of(time: Any, wanted: tuple[float, float] | None = None) -> np.ndarray:
+    """The extents, reading the times if need be. Some chunk must reach the `wanted` days."""
+    if (extents := known(time)) is None:
+        blocks = time.map_blocks(lambda block: np.array([_extent(block)]), chunks=(1, 2), new_axis=1, dtype=float)
+        remember(time, extents := blocks.compute())
+    first, last = extents.T
+    if wanted and not ((first <= wanted[1]) & (last >= wanted[0])).any():
+        dates: Any = np.datetime_as_string(to_dates([first.min(), last.max()]), "D") if (first <= last).any() else []
+        span = " to ".join(dates) or "no valid time"
+        raise InputError(f"there are no observations in or near the grid's period; those given span {span}.")
+    return extents

@@ -9,7 +9,7 @@ import xarray as xr
 from .. import limits
 from ..earth import land
 from ..earth.constants import DAY, to_days
-from ..earth.interpolate import bracket, bracket_longitude
+from ..earth.interpolate import bracket_places
 from ..errors import InputError, numbers, positive
 from . import times
 from .variables import Finder, to_host
@@ -97,7 +97,7 @@ def _cut(array: np.ndarray, slices: tuple[slice, ...]) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Places:
+class Points:
     """The numbers of a grid. `lon`, `lat` and `sea` broadcast to `shape`, the grid's shape in space.
 
     If `paired`, each place has its own time and `days` broadcasts too. Otherwise `days` is the time axis.
@@ -111,41 +111,62 @@ class Places:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(self.lon.shape, self.lat.shape, self.sea.shape, *[self.days.shape] * self.paired)
+        times = self.days.shape if self.paired else ()
+        return np.broadcast_shapes(self.lon.shape, self.lat.shape, self.sea.shape, times)
 
     @property
     def full_shape(self) -> tuple[int, ...]:
         return self.shape if self.paired else (self.days.size, *self.shape)
 
-    def part(self, slices: tuple[slice, ...]) -> "Places":
-        """The places in a block of `full_shape`."""
-        space = slices if self.paired else slices[1:]
-        days = _cut(self.days, space) if self.paired else self.days[slices[0]]
-        return Places(_cut(self.lon, space), _cut(self.lat, space), days, _cut(self.sea, space), self.paired)
+    @property
+    def timed_shape(self) -> tuple[int, ...]:
+        """(time, *shape), where a list of points counts as one time."""
+        return (1 if self.paired else self.days.size, *self.shape)
 
-    def at(self, where: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Longitudes and latitudes under a mask of `shape`."""
-        return np.broadcast_to(self.lon, self.shape)[where], np.broadcast_to(self.lat, self.shape)[where]
+    @property
+    def window(self) -> tuple[slice, ...]:
+        return tuple(slice(0, size) for size in self.timed_shape)
+
+    def part(self, block: tuple[slice, ...]) -> "Points":
+        """The points in a block of `shape`."""
+        days = _cut(self.days, block) if self.paired else self.days
+        return Points(_cut(self.lon, block), _cut(self.lat, block), days, _cut(self.sea, block), self.paired)
+
+    def pick(self, values: np.ndarray, index: np.ndarray) -> np.ndarray:
+        """Values that broadcast to `shape`, at flat indices."""
+        return np.broadcast_to(values, self.shape)[np.unravel_index(index, self.shape)]
+
+    def at(self, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Longitudes and latitudes at flat indices of `shape`."""
+        return self.pick(self.lon, index), self.pick(self.lat, index)
+
+    def flat(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The longitude, latitude and time of each value of `full_shape`."""
+        days = self.days if self.paired else self.days.reshape(-1, *[1] * len(self.shape))
+        lon, lat, days = (np.broadcast_to(values, self.full_shape).ravel() for values in (self.lon, self.lat, days))
+        return lon, lat, days
 
 
 @dataclass(frozen=True)
-class Target:
+class Grid:
     """A grid's places, and the dimensions and coordinates that results on it take."""
 
-    places: Places
+    points: Points
     dims: tuple[str, ...]
     coords: dict[str, xr.Variable]
 
     def dataset(self, fields: dict[str, Any], attrs: dict[str, dict[str, str]], leading: str = "member") -> xr.Dataset:
-        """Label arrays of `full_shape`; an axis before those is named `leading`."""
-        variables = {
-            name: ((leading,) * (values.ndim - len(self.dims)) + self.dims, values, attrs.get(name, {}))
-            for name, values in fields.items()
-        }
+        """Label arrays on ([leading,] time, *shape). A list of points has one such time, which is dropped."""
+        variables = {}
+        for name, values in fields.items():
+            if self.points.paired:
+                values = values.squeeze(axis=-1 - len(self.dims))
+            dims = self.dims if values.ndim == len(self.dims) else (leading, *self.dims)
+            variables[name] = (dims, values, attrs.get(name, {}))
         return xr.Dataset(variables, self.coords)
 
 
-def _own_mask(mask: Any, places: Places, dims: tuple[str, ...]) -> np.ndarray:
+def _own_mask(mask: Any, points: Points, dims: tuple[str, ...]) -> np.ndarray:
     """True on land, from the user's array. One with coordinates is looked up at the nearest cell."""
     if isinstance(mask, xr.DataArray):
         found = Finder(mask.to_dataset(name="mask"), "mask")
@@ -153,13 +174,13 @@ def _own_mask(mask: Any, places: Places, dims: tuple[str, ...]) -> np.ndarray:
             lon, lat = found.position()
             if lon.ndim == lat.ndim == 1 and lon.dims != lat.dims and mask.squeeze().ndim <= 2:
                 values = _is_land(mask.transpose(..., *lat.dims, *lon.dims).values.reshape(lat.size, lon.size))
-                pairs = bracket(lat.values, places.lat), bracket_longitude(lon.values, places.lon)
+                pairs = bracket_places(lon.values, lat.values, points.lon, points.lat)
                 row, column = (np.where(weight > 0.5, high, low) for low, high, weight in pairs)
-                return values[row, column] | np.isnan(pairs[0][2] + pairs[1][2])
+                return values[row, column] | np.isnan(sum(pair.weight for pair in pairs))
         mask = mask.transpose(*dims) if set(mask.dims) == set(dims) else mask
-    if np.shape(mask) != places.shape:
+    if np.shape(mask) != points.shape:
         raise InputError(
-            f"mask must be 'land', None, or an array that is True on land with the grid's shape {places.shape}; "
+            f"mask must be 'land', None, or an array that is True on land with the grid's shape {points.shape}; "
             f"this one has shape {np.shape(mask)}."
         )
     return _is_land(np.asarray(mask))
@@ -169,7 +190,7 @@ def _is_land(values: np.ndarray) -> np.ndarray:
     return np.isnan(values) if values.dtype.kind == "f" and np.isnan(values).any() else values.astype(bool)
 
 
-def as_target(grid: Any, mask: Any = "land") -> Target:
+def as_grid(grid: Any, mask: Any = "land") -> Grid:
     """Read any xarray object with time, latitude and longitude."""
     if not isinstance(grid, xr.Dataset | xr.DataArray):
         raise InputError(f"the grid must be an xarray object, such as make_grid returns, not {type(grid).__name__}")
@@ -190,7 +211,7 @@ def as_target(grid: Any, mask: Any = "land") -> Target:
         raise InputError(
             f"the grid's time is on {time.dims}; it must have one dimension, or share those of the places."
         )
-    space = tuple(map(str, dict.fromkeys((*time.dims * paired, *lat.dims, *lon.dims))))
+    space = tuple(map(str, dict.fromkeys((*(time.dims if paired else ()), *lat.dims, *lon.dims))))
     lons, lats = (variable.set_dims(space).values.astype(float) for variable in (lon, lat))
     days = to_days(time.set_dims(space).values if paired else time.values)
     _require_points(int(np.prod(np.broadcast_shapes(lons.shape, lats.shape), dtype=float)))
@@ -198,17 +219,17 @@ def as_target(grid: Any, mask: Any = "land") -> Target:
     if not known.any():
         raise InputError("the grid's times or positions are missing (NaN).")
     lons, lats, days = (np.where(np.isfinite(a), a, a[np.isfinite(a)][0]) for a in (lons, lats, days))
-    places = Places(lons, lats, days, known, paired)
+    points = Points(lons, lats, days, known, paired)
     if isinstance(mask, str) and mask == "land":
-        places = replace(places, sea=known & ~(land.is_inland if len(space) == 1 else land.is_land)(lons, lats))
+        points = replace(points, sea=known & ~(land.is_inland if len(space) == 1 else land.is_land)(lons, lats))
     elif mask is not None:
-        places = replace(places, sea=known & ~_own_mask(mask, places, space))
+        points = replace(points, sea=known & ~_own_mask(mask, points, space))
     dims = space if paired else (str(time.dims[0]), *space)
     coords |= (
         {dim: grid.variables[dim] for dim in dims if dim not in coords and dim in grid.coords}
         if isinstance(grid, xr.Dataset)
         else {}
     )
-    return Target(
-        places, dims, {name: coords[name] for name in dict.fromkeys(("time", "latitude", "longitude", *coords))}
+    return Grid(
+        points, dims, {name: coords[name] for name in dict.fromkeys(("time", "latitude", "longitude", *coords))}
     )

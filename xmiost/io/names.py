@@ -1,8 +1,9 @@
 """What producers call things, in order of preference, and the units they use."""
 
 import re
-
-import numpy as np
+from collections.abc import Container
+from functools import cache
+from typing import Any
 
 from .attributes import ATTRIBUTES
 
@@ -42,17 +43,15 @@ STANDARD_NAMES: dict[str, tuple[str, ...]] = {
     "v": ("northward_sea_water_velocity", "surface_northward_sea_water_velocity"),
     "radial_velocity": (RADIAL_AWAY, RADIAL_TOWARD),
 } | {name: (ATTRIBUTES[name]["standard_name"],) for name in ("ugosa", "vgosa", "ugos", "vgos")}
+TOTAL, ABSOLUTE, ANOMALY = "", "gos", "gosa"  # what follows u and v in the names of currents
+LONGEST_UNIT = 40  # characters
 DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
-_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3} | dict.fromkeys(["ft", "foot", "feet"], 0.3048)
-_ANGLES = {"degree": 1.0, "degrees": 1.0, "deg": 1.0, "°": 1.0} | dict.fromkeys(
-    ["rad", "radian", "radians"], 180 / np.pi
-)
-# Factors to the unit that xmiost uses, which comes first.
-UNITS: dict[str, dict[str, float]] = {
-    "m": _LENGTHS,
-    "km": {unit: factor / 1e3 for unit, factor in _LENGTHS.items()},
-    "m s-1": {f"{unit}/s": factor for unit, factor in _LENGTHS.items()} | dict.fromkeys(["knot", "knots"], 1852 / 3600),
-    "degree": _ANGLES,
+# The factors of the usual spellings, by the unit that xmiost uses. They spare most files the start-up of pint.
+USUAL_UNITS: dict[str, dict[str, float]] = {
+    "m": {"m": 1.0, "meter": 1.0, "meters": 1.0, "metres": 1.0, "cm": 1e-2, "mm": 1e-3},
+    "km": {"km": 1.0, "m": 1e-3},
+    "m s-1": {"m s-1": 1.0, "m/s": 1.0, "ms-1": 1.0, "cm s-1": 1e-2, "cm/s": 1e-2, "cms-1": 1e-2, "mms-1": 1e-3},
+    "degree": {"degree": 1.0, "degrees": 1.0},
 }
 
 
@@ -70,10 +69,32 @@ def is_known(name: str) -> bool:
     return name in ("variable", "value", *DATE_PARTS[:3]) or any(name in names for names in NAMES.values())
 
 
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@cache
 def unit_factor(given: str, wanted: str) -> float | None:
     """The factor from one unit to another, however the first is spelled; None if there is none."""
     unit = given.strip().lower()
-    for pattern, short in (("met(er|re)s?", "m"), ("centi", "c"), ("milli", "m"), ("kilo", "k"), ("sec(ond)?s?", "s"),
-                           (r"\s*(per|/)\s*", "/"), (r"[\s.*]*s(\^|\*\*)?(-1|⁻¹)", "/s")):  # fmt: skip
-        unit = re.sub(pattern, short, unit)
-    return UNITS[wanted].get(unit)
+    if unit in USUAL_UNITS[wanted]:
+        return USUAL_UNITS[wanted][unit]
+    if len(unit) > LONGEST_UNIT or not re.fullmatch(r"[a-z°][a-z_°\s./*^⁻¹-]*(-1)?", unit):  # pint would do arithmetic
+        return None
+    try:  # CF writes a power as s-1, and a product with a point
+        given_unit, wanted_unit = (
+            _registry().Unit(re.sub(r"(?<=[a-z])-1", "^-1", each).replace(".", " ")) for each in (unit, wanted)
+        )
+        if given_unit.dimensionless and (1 * given_unit).to_root_units().units != "radian":  # a count, say
+            return None
+        return float((1.0 * given_unit).to(wanted_unit).magnitude)
+    except Exception:  # pint's parser raises many kinds
+        return None
+
+
+def currents_in(data: Container[Any], *suffixes: str) -> str | None:
+    """The first suffix for which the data hold a pair of currents: TOTAL for u and v, ABSOLUTE or ANOMALY."""
+    return next((suffix for suffix in suffixes if f"u{suffix}" in data and f"v{suffix}" in data), None)

@@ -1,11 +1,12 @@
 """The observation Dataset: one dimension, `obs`, and SI units."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from enum import IntEnum
 from functools import partial
 from importlib import import_module
 from itertools import groupby
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ import xarray as xr
 
 from ..errors import DataWarning, EmptyInput, InputError
 from . import deferred, extents, platforms
+from .deferred import Input
 from .roles import COORDINATES
 from .sources import Parser, Source, expand, read_all, read_each
 from .variables import Finder, is_lazy, on_device, to_host
@@ -35,6 +37,17 @@ class Kind(IntEnum):
 
 
 KIND_ATTRS = {"flag_values": np.arange(len(Kind), dtype="i1"), "flag_meanings": " ".join(k.name.lower() for k in Kind)}
+
+
+def kind_attrs(kinds: Any) -> dict[str, Any]:
+    """With CF's `actual_range`, by which a lazy map knows whether there are total currents without reading."""
+    kinds = to_host(kinds)
+    return KIND_ATTRS | ({"actual_range": np.array([kinds.min(), kinds.max()], "i1")} if kinds.size else {})
+
+
+def only_geostrophic(observations: xr.Dataset) -> bool:
+    """Whether all the currents are known to be geostrophic."""
+    return np.max(observations["kind"].attrs.get("actual_range", Kind.TOTAL_CURRENT)) == Kind.GEOSTROPHIC_CURRENT
 
 
 def constant(like: xr.Variable, value: Any) -> xr.Variable:
@@ -78,7 +91,10 @@ def _stored_kind(found: Finder, like: xr.Variable) -> xr.Variable | None:
         return None
     if not kind.chunks and not np.isin(to_host(kind.data), list(Kind)).all():
         return None
-    return xr.Variable(kind.dims, kind.data.astype(np.int8), KIND_ATTRS)
+    if kind.chunks:
+        known = {key: value for key, value in kind.attrs.items() if key == "actual_range"}
+        return xr.Variable(kind.dims, kind.data.astype(np.int8), KIND_ATTRS | known)
+    return xr.Variable(kind.dims, kind.data.astype(np.int8), kind_attrs(kind.data))
 
 
 def assemble(found: Finder, fields: dict[str, xr.Variable], platform: str, kind: Kind | None) -> xr.Dataset:
@@ -98,7 +114,7 @@ def assemble(found: Finder, fields: dict[str, xr.Variable], platform: str, kind:
     if kind is not None and (stored := _stored_kind(found, first)) is not None:
         fields["kind"] = stored
     elif kind is not None:
-        fields["kind"] = xr.Variable(first.dims, constant(first, np.int8(kind)).data, KIND_ATTRS)
+        fields["kind"] = xr.Variable(first.dims, constant(first, np.int8(kind)).data, kind_attrs([kind]))
     flat = {}
     for name, variable in fields.items():
         variable = variable.squeeze([d for d in variable.dims if d not in first.dims and variable.sizes[d] == 1])
@@ -125,16 +141,21 @@ def concatenate(parts: list[xr.Dataset]) -> xr.Dataset:
         module = import_module("dask.array" if lazy else "cupy" if device else "numpy")
         units = {variable.attrs.get("units") for variable in present}
         attrs = present[0].attrs if len(units) == 1 else {}
+        if name == "kind":
+            attrs = kind_attrs(np.hstack([variable.attrs.get("actual_range", list(Kind)) for variable in present]))
         joined[name] = xr.Variable(DIM, module.concatenate([module.asarray(array) for array in arrays]), attrs)
     if joined["time"].chunks:
         known = [extents.known(part["time"].data) for part in parts if part["time"].size]
         if known and len(noted := [each for each in known if each is not None]) == len(known):
             extents.remember(joined["time"].data, np.concatenate(noted))
     attrs = {key: value for part in parts for key, value in part.attrs.items()}
-    for key in attrs:
-        if key.startswith(("dropped", "missing_")):
-            attrs[key] = sum(part.attrs.get(key, 0) for part in parts)
-    return xr.Dataset(joined, attrs=attrs).set_coords(COORDINATES)
+    return xr.Dataset(joined, attrs=attrs | counted(parts, ("dropped", "missing_"))).set_coords(COORDINATES)
+
+
+def counted(parts: list[xr.Dataset], prefixes: tuple[str, ...]) -> dict[str, Any]:
+    """The sums of the attributes that count what was left out."""
+    keys = {key for part in parts for key, value in part.attrs.items() if isinstance(value, Integral)}
+    return {key: sum(part.attrs.get(key, 0) for part in parts) for key in sorted(keys) if key.startswith(prefixes)}
 
 
 def drop_missing(data: xr.Dataset) -> xr.Dataset:
@@ -197,18 +218,24 @@ def read_observations(
     source: Source, read: Callable[[Any], xr.Dataset], *, lazy: bool = False, skip_corrupt: bool = False
 ) -> xr.Dataset:
     """The common body of the readers."""
-    items = expand(source)
-    parts, skipped = read_all(items, deferred.outliner(read, items) if lazy else read, skip_corrupt)
-    kept = [item for item in items if not (isinstance(item, str) and item in skipped)]
-    if names := platforms.tell_apart(kept, list(map(_unnamed_period, parts)), read):
-        read = partial(platforms.read_as, read, names)
-        parts = read_all(kept, deferred.outliner(read, kept) if lazy else read, False)[0]
+    return read_inputs([Input(item, read) for item in expand(source)], lazy, skip_corrupt)
+
+
+def read_inputs(inputs: list[Input], lazy: bool, skip_corrupt: bool) -> xr.Dataset:
+    def read(inputs: list[Input]) -> tuple[list[Any], list[str]]:
+        opener = deferred.outliner(inputs) if lazy else Input.read
+        return read_all([(each.item, partial(opener, each)) for each in inputs], skip_corrupt)
+
+    parts, skipped = read(inputs)
+    kept = [each for each in inputs if not (isinstance(each.item, str) and each.item in skipped)]
+    readers = {each.item: each.read for each in kept if isinstance(each.item, str)}
+    periods = [_unnamed_period(part) for part in parts]
+    if names := platforms.tell_apart([each.item for each in kept], periods, lambda path: readers[path]()):
+        parts = read([Input(item, partial(platforms.read_as, reader, names)) for item, reader in kept])[0]
     joined: list[xr.Dataset] = []
     for kind, group in groupby(parts, type):
         run: list[Any] = list(group)
-        joined += (
-            [deferred.lazy(read, run, concatenate([each.blank for each in run]))] if kind is deferred.Outline else run
-        )
+        joined += [deferred.lazy(run, concatenate([each.blank for each in run]))] if kind is deferred.Outline else run
     data = concatenate(joined)
     if not data.sizes[DIM]:
         raise EmptyInput(
@@ -228,6 +255,9 @@ def warn_dropped(count: int, why: str) -> None:
 def require_platforms(what: str, names: Any, observations: xr.Dataset) -> None:
     """Refuse a setting by platform that names one which is not there. Lazy observations are not read for this."""
     if isinstance(names, Mapping | list) and not observations["platform"].chunks:
-        present = np.unique(observations["platform"].values).tolist()
-        if absent := sorted(set(names) - set(present)):
-            raise InputError(f"{what} names {', '.join(absent)}, but the platforms are: {', '.join(present[:30])}.")
+        require_among(what, names, np.unique(observations["platform"].values).tolist())
+
+
+def require_among(what: str, names: Iterable[str], platforms: list[str]) -> None:
+    if absent := sorted(set(names) - set(platforms)):
+        raise InputError(f"{what} names {', '.join(absent)}, but the platforms are: {', '.join(platforms[:30])}.")

@@ -9,6 +9,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,7 +18,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import limits
-from ..errors import DataWarning, InputError
+from ..errors import DataWarning, EmptyFile, InputError
 from . import groups, text
 from .names import DATE_PARTS, NAMES, simplify
 
@@ -105,6 +106,16 @@ def expand(source: Source) -> list[Any]:
     if not items:
         raise InputError("the list of inputs is empty.")
     return list({item if isinstance(item, str) else index: item for index, item in enumerate(items)}.values())
+
+
+def first_of(*parsers: Parser) -> Parser:
+    """A parser that gives the table of the first of these to know the text."""
+    return partial(_first_table, parsers)
+
+
+def _first_table(parsers: tuple[Parser, ...], content: str, origin: str) -> xr.Dataset | None:
+    tables = (parser(content, origin) for parser in parsers)
+    return next((table for table in tables if table is not None), None)
 
 
 def read_bytes(path: str, size: int = -1) -> bytes:
@@ -279,18 +290,16 @@ def read_each(
         ) from error
 
 
-def read_all(
-    items: list[Any], read: Callable[[Any], xr.Dataset], skip_corrupt: bool
-) -> tuple[list[xr.Dataset], list[str]]:
-    """Read the items of `expand`; also return the names of those skipped."""
+def read_all(readers: list[tuple[Any, Callable[[], Any]]], skip_corrupt: bool) -> tuple[list[Any], list[str]]:
+    """Read the items of `expand`, each given with its reader; also return the names of the files skipped."""
     parts, skipped = [], []
-    for item in items:
+    for item, read in readers:
         try:
-            parts.append(read(item))
+            parts.append(read())
         except InputError as error:
-            if not (skip_corrupt and isinstance(item, str)):
+            if not (isinstance(item, str) and (skip_corrupt or isinstance(error, EmptyFile))):
                 raise
-            warnings.warn(f"skipped: {error}", DataWarning, stacklevel=4)
+            warnings.warn(f"skipped: {error}", DataWarning, stacklevel=6)
             skipped.append(item)
     if not parts:
         raise InputError(f"none of the {len(skipped)} files could be read; the first is {skipped[0]}.")

@@ -6,20 +6,31 @@ from typing import Any
 import xarray as xr
 
 from ..errors import DataWarning, InputError, one_of, whole
-from ..io.schema import Kind, require_platforms
-from ..mapping import Job, as_tiling
+from ..io.schema import only_geostrophic, require_platforms
 from ..mean import MeanSurface
-from .components import Divergent, NearInertial, Rotational
+from ..pipeline.job import Job, Outputs
+from ..pipeline.plan import as_tiling
+from .components import Component, Divergent, NearInertial, Rotational
 from .fit import GEOSTROPHIC, Miost
 from .options import Options, as_components
 
 MEMBERS = 24
 
 
-def outputs(totals: bool, members: int = 0, error: bool = False, ensemble: bool = False) -> dict[str, tuple[int, ...]]:
-    names = (*GEOSTROPHIC, *"uv" * totals)
-    result: dict[str, tuple[int, ...]] = dict.fromkeys([*names, *(f"err_{name}" for name in names if error)], ())
-    return result | {f"{name}_ensemble": (members,) for name in names if ensemble}
+def outputs(totals: bool, members: int = 0, error: bool = False, ensemble: bool = False) -> Outputs:
+    names = (*GEOSTROPHIC, "u", "v") if totals else GEOSTROPHIC
+    result: Outputs = dict.fromkeys(names, ())
+    if error:
+        result |= {f"err_{name}": () for name in names}
+    if ensemble:
+        result |= {f"{name}_ensemble": (members,) for name in names}
+    return result
+
+
+def _maps_total_currents(observations: xr.Dataset, components: tuple[Component, ...]) -> bool:
+    if any(isinstance(component, Rotational | Divergent | NearInertial) for component in components):
+        return True
+    return "radial_velocity" in observations or ("u" in observations and not only_geostrophic(observations))
 
 
 def make_job(
@@ -46,17 +57,7 @@ def make_job(
     chosen = as_components(components, noise)
     require_platforms("noise", noise, observations)
     coasts = isinstance(mask, str) if coasts is None else coasts
-    options = Options(chosen, coasts=coasts, members=members * (error or ensemble), **solver)
-    totals = "radial_velocity" in observations or any(
-        isinstance(c, Rotational | Divergent | NearInertial) for c in chosen
-    )
-    totals = totals or (
-        "u" in observations
-        and not bool(
-            (observations["kind"] == Kind.GEOSTROPHIC_CURRENT).any()
-            & ~(observations["kind"] == Kind.TOTAL_CURRENT).any()
-        )
-    )
+    options = Options(chosen, coasts=coasts, members=members if error or ensemble else 0, **solver)
     mean = MeanSurface.read(mdt)
     if mean is not None and "mean" not in str(observations.attrs.get("corrections", "mean")).split():
         warnings.warn(
@@ -65,13 +66,6 @@ def make_job(
             DataWarning,
             stacklevel=3,
         )
+    variables = outputs(_maps_total_currents(observations, chosen), members, error, ensemble)
     wanted = {"error": error, "ensemble": ensemble}
-    return Job(
-        "MIOST",
-        Miost(options, mean),
-        outputs(totals, members, error, ensemble),
-        options,
-        as_tiling(tiling),
-        mean,
-        wanted,
-    )
+    return Job("MIOST", Miost(options, mean), variables, options, as_tiling(tiling), mean, wanted)

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -11,21 +11,21 @@ from ..earth.geostrophy import EQUATORIAL_BAND, slope_to_speed
 from ..errors import ConvergenceWarning, InputError
 from ..io.schema import Kind
 from ..mean import MeanSurface
+from ..pipeline.job import Fields
+from ..pipeline.plan import Tile
 from ..prepare.rows import Rows
 from ..settings import plain
-from ..tiling.blend import Fields
-from ..tiling.coverage import Coverage
-from ..tiling.plan import Tile
-from . import posterior
-from .basis import Basis
-from .evaluate import Layers, Sampler
-from .first_solve import advected, asks, carried_system, flows_of
+from .basis.gridding import Layers, Sampler
+from .basis.lattice import Basis
+from .coverage import Coverage
 from .options import Options
 from .prior.field import SmoothField
 from .prior.learn import learn
-from .problem import Problem, usable
-from .robust import reweighted
-from .solver import solve
+from .solve import posterior
+from .solve.cg import solve
+from .solve.first_solve import advected, asks, carried_system, flows_of
+from .solve.problem import Problem, usable
+from .solve.robust import reweighted
 
 GEOSTROPHIC = ("sla", "ugosa", "vgosa")
 
@@ -117,9 +117,8 @@ class Fit:
 
 @dataclass(frozen=True)
 class Miost:
-    """The method, as the tiling sees it."""
+    """The method, as the pipeline sees it."""
 
-    separable: ClassVar[bool] = True
     options: Options
     mean: MeanSurface | None = None
 

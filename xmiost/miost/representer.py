@@ -7,17 +7,17 @@ import xarray as xr
 
 from ..errors import InputError, numbers, one_of
 from ..io import times
-from ..io.grid import as_target
+from ..io.grid import as_grid
 from ..io.schema import Kind
+from ..pipeline.plan import Tiling, plan
 from ..prepare.rows import from_columns
-from ..tiling.plan import Tiling, plan
+from .basis.gridding import Sampler
 from .components import Component
-from .evaluate import Sampler
-from .first_solve import advected
 from .fit import fields_of
-from .operator import apply
 from .options import Options, as_components
-from .problem import Problem
+from .solve.first_solve import advected
+from .solve.operator import apply
+from .solve.problem import Problem
 
 
 def representer(
@@ -42,7 +42,7 @@ def representer(
     one_of("variable", variable, ("sla", "u", "v"))
     if not isinstance(at, tuple | list) or len(at) != 3:
         raise InputError(f"at must be (longitude, latitude, time), not {at!r}")
-    (lon, lat), target = numbers("at", at[:2], 2), as_target(grid, None)
+    (lon, lat), target = numbers("at", at[:2], 2), as_grid(grid, None)
     point = {
         "time": times.instant(at[2], "at"),
         "longitude": lon,
@@ -51,7 +51,7 @@ def representer(
         variable: 0.0,
         "kind": np.int8(Kind.NADIR),
     }
-    rows, places = from_columns({name: np.array([value]) for name, value in point.items()}), target.places
+    rows, places = from_columns({name: np.array([value]) for name, value in point.items()}), target.points
     tiles = plan(places, Tiling(size=6000, duration=1e5))
     if len(tiles) != 1:
         raise InputError("the grid of a representer must be under 7,800 km across.")
@@ -62,8 +62,8 @@ def representer(
         for term in block.terms:
             apply(term, row.shape[1], row.reshape(1, -1), 0, np.ones((1, 1), np.float32), True)
         layers.append((basis, block.covariance(row)))
-    everywhere = np.ones(places.shape, bool)
-    days = np.broadcast_to(places.days, places.shape).ravel() if places.paired else places.days
+    everywhere = np.arange(np.prod(places.shape))
+    days = places.pick(places.days, everywhere) if places.paired else places.days
     fields = fields_of(layers, Sampler(*places.at(everywhere), days, places.paired))
     attrs = {name: {"long_name": f"Covariance of {name} with {variable} at {lon:g}E, {lat:g}N"} for name in fields}
-    return target.dataset({name: fields[name].reshape(places.full_shape) for name in ("sla", "u", "v")}, attrs)
+    return target.dataset({name: fields[name].reshape(places.timed_shape) for name in ("sla", "u", "v")}, attrs)

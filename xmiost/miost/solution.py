@@ -1,6 +1,5 @@
 """A fitted MIOST solution."""
 
-import json
 import os
 import warnings
 from typing import Any
@@ -9,25 +8,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import threads
+from .. import limits, threads
 from ..earth.constants import to_dates
 from ..errors import DataWarning, InputError, one_of
+from ..formats.observations import as_observations
 from ..io.attributes import ATTRIBUTES
-from ..io.grid import as_target
-from ..io.observations import as_observations
-from ..mapping import require_room
+from ..io.grid import as_grid
 from ..mean import MeanSurface, add_absolute, restore_mean_current
+from ..pipeline import reports, run
+from ..pipeline.blend import blend, evaluate
+from ..pipeline.pieces import InMemory
+from ..pipeline.plan import Tile, plan
 from ..prepare.rows import from_dataset
-from ..tiling import reports
-from ..tiling.blend import blend
-from ..tiling.eager import Fits
-from ..tiling.plan import Tile, plan
 from . import storage
 from .api import make_job, outputs
 from .components.listing import Components
 from .fit import Fit
-from .operator import explicit
-from .problem import sites_of
+from .solve.operator import explicit
+from .solve.problem import sites_of
 
 
 class Solution:
@@ -85,7 +83,7 @@ class Solution:
         column such as ``geostrophy_memory`` is the factor by which learning changed that parameter. These columns are
         absent or NaN where nothing was learned.
         """
-        return reports.table((tile, fit.report) for tile, fit in self._fits)
+        return reports.table(reports.extent(tile) | fit.report for tile, fit in self._fits)
 
     @property
     def downweighted(self) -> xr.Dataset:
@@ -140,10 +138,12 @@ class Solution:
         wanted: dict[str, Any] = (
             dict.fromkeys(outputs(totals), (len(labels),)) if labels else outputs(totals, members, error, ensemble)
         )
-        target, mean = as_target(grid, mask), MeanSurface.read(mdt)
-        require_room(target, wanted)
+        target, mean = as_grid(grid, mask), MeanSurface.read(mdt)
+        places, options = target.points, {"labels": labels, "error": error, "ensemble": ensemble}
+        limits.require_room(places.full_shape, wanted.values())
+        pieces = (InMemory.of(evaluate(fit, tile, places, wanted, options), {}) for tile, fit in self._fits)
         with threads.serial_blas():
-            fields = blend(self._fits, target.places, wanted, {"labels": labels, "error": error, "ensemble": ensemble})
+            fields = blend(pieces, places.shape, places.window, wanted)
         maps = target.dataset(fields, ATTRIBUTES, "component" if labels else "member").assign_attrs(self.attrs)
         if labels:
             maps = maps.assign_coords(component=labels)
@@ -181,8 +181,6 @@ class Solution:
         """
         import sparse
 
-        from .. import limits
-
         tile, fit = self._only("matrix")
         rows = from_dataset(as_observations(observations))
         limits.require_memory(12_000.0 * len(rows) * len(fit.bases), "G", "Pass fewer observations.")
@@ -194,7 +192,7 @@ class Solution:
             "value": np.concatenate([eta[0].ravel() for eta in fit.coefficients]),
         }
         coords = {name: ("coefficient", values) for name, values in columns.items()}
-        coords |= {"observed": ("row", rows.value), "offset": ("row", fit.offset * rows.is_height)}
+        coords |= {"observed": ("row", rows.value), "offset": ("row", np.where(rows.is_height, fit.offset, 0))}
         return xr.DataArray(
             sparse.GCXS.from_scipy_sparse(explicit(blocks, len(rows))), coords, ("row", "coefficient"), "G"
         )
@@ -222,18 +220,22 @@ class Solution:
                 f"{self.attrs['observations_downweighted']:,} down-weighted",
                 f"  prior:         {self._prior_summary()}",
                 f"  solver:        {self.iterations} iterations, residual "
-                f"{self.residual:.1e}{', NOT CONVERGED' * (not self.converged)}",
+                f"{self.residual:.1e}{'' if self.converged else ', NOT CONVERGED'}",
             ]
         )
 
 
 def fit_solution(observations: xr.Dataset, grid: Any, progress: bool, mask: Any, **options: Any) -> Solution:
     job = make_job(observations, mask=mask, **options)
-    fits = Fits(job.method, from_dataset(observations), plan(as_target(grid, mask).places, job.tiling), progress)
-    models = [(tile, model) for tile, model in fits if isinstance(model, Fit)]
-    extra = {"components": json.dumps(fits.reports[0]["components"])} if len(models) == 1 else {}
-    outlines = np.hstack([tile.box.outline() for tile, _ in models])
-    return Solution(models, job.attrs | fits.attrs | extra, job.mean and job.mean.around(*outlines))
+    rows, tiles = from_dataset(observations), plan(as_grid(grid, mask).points, job.tiling)
+    counts, fits, tile_reports = reports.counts(job.method, rows, tiles), [], []
+    for own, tile in zip(run.in_turn(tiles, rows, progress), tiles, strict=True):
+        model, report = run.fit(job, tile, own)
+        tile_reports.append(report)
+        if isinstance(model, Fit):
+            fits.append((tile, model))
+    outlines = np.hstack([tile.box.outline() for tile, _ in fits])
+    return Solution(fits, job.attrs | counts | reports.summary(tile_reports), job.mean and job.mean.around(*outlines))
 
 
 def open_solution(path: str | os.PathLike[str]) -> Solution:

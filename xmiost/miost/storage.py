@@ -12,17 +12,17 @@ from ..io.atomic import write_netcdf
 from ..io.sources import NETCDF_LOCK, is_url, read_bytes
 from ..io.versions import check, stamp
 from ..mean import MeanSurface
+from ..pipeline.plan import Box, Period, Span, Tile
 from ..settings import to_json
-from ..tiling.coverage import Coverage
-from ..tiling.plan import Box, Period, Span, Tile
-from .basis import Basis
-from .coasts import Copies
+from .basis.coasts import Copies
+from .basis.flow.carried import CarriedBasis
+from .basis.flow.currents import Flow
+from .basis.flow.layers import CarriedLayer, DynamicLayer
+from .basis.lattice import Basis
+from .basis.layer import Layer
+from .basis.laying import following
+from .coverage import Coverage
 from .fit import Fit
-from .flow.carried import CarriedBasis
-from .flow.currents import Flow
-from .flow.layers import CarriedLayer, DynamicLayer
-from .layer import Layer
-from .laying import following
 from .prior.field import SmoothField
 
 LAYERS: dict[str, type[Layer]] = {kind.__name__: kind for kind in (CarriedLayer, DynamicLayer)}

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from ..earth.constants import DAY, coriolis, to_days
-from ..earth.interpolate import blend, bracket, bracket_longitude
+from ..earth.interpolate import blend, bracket, bracket_places
 from ..errors import InputError, numbers, one_of, positive
-from ..io.maps import as_maps
-from ..io.observations import as_observations
-from ..io.schema import DIM, KIND_ATTRS, Kind, by_time, drop_missing, warn_dropped
+from ..formats.maps import as_maps
+from ..formats.observations import as_observations
+from ..io.schema import DIM, Kind, by_time, drop_missing, kind_attrs, warn_dropped
 from ..mean import MeanSurface
 from .passes import number
 
@@ -32,10 +32,7 @@ def _vector(name: str, pair: Any, fixes: xr.Dataset) -> np.ndarray:
             continue
         role = "stress" if name == "wind_stress" else "u"
         field = as_maps(part.to_dataset(name=role), name)[role]
-        pairs = [
-            bracket(field.latitude.values, fixes.latitude.values),
-            bracket_longitude(field.longitude.values, fixes.longitude.values),
-        ]
+        pairs = bracket_places(*(each[axis].values for each in (field, fixes) for axis in ("longitude", "latitude")))
         timed = [bracket(to_days(field.time.values), to_days(fixes.time.values))] if "time" in field.dims else []
         parts.append(blend(field.values, timed + pairs, lenient=True))
     return parts[0] + 1j * parts[1]
@@ -154,11 +151,15 @@ def correct_drifters(
             "no fix is left: the correction fields miss the drifters, or the trajectories are shorter than `period`."
         )
     fixes = fixes.assign(u=fixes.u.copy(data=current.real), v=fixes.v.copy(data=current.imag)).isel({DIM: kept})
-    fixes["kind"] = (DIM, np.full(kept.sum(), Kind.GEOSTROPHIC_CURRENT, np.int8), KIND_ATTRS)
+    fixes["kind"] = (
+        DIM,
+        np.full(kept.sum(), Kind.GEOSTROPHIC_CURRENT, np.int8),
+        kind_attrs([Kind.GEOSTROPHIC_CURRENT]),
+    )
     used = {"period": period, "slip": slip, "ekman_drogued": ekman_drogued, "ekman_surface": ekman_surface}
     counts = {"repeated": repeated.sum(), "uncovered": (~covered).sum(), "filter_edges": (~kept).sum()}
     attrs = {
-        "corrections": " ".join([*parts, *["filter"] * (period is not None)]) or "none",
+        "corrections": " ".join(parts if period is None else [*parts, "filter"]) or "none",
         "correction_settings": json.dumps(used),
     }
     return by_time(fixes.assign_attrs(attrs | {f"dropped_{why}": int(count) for why, count in counts.items()}))

@@ -11,8 +11,8 @@ import xarray as xr
 from ..earth.constants import DAY, to_dates, to_days
 from ..earth.sphere import cartesian
 from ..errors import InputError, numbers, positive
-from ..io.alongtrack import alongtrack
-from ..io.observations import as_observations
+from ..formats.alongtrack import alongtrack
+from ..formats.observations import as_observations
 from ..io.schema import DIM, Kind, drop_missing, file_reader, read_observations, require_platforms
 from ..io.sources import Source
 from ..io.variables import Finder

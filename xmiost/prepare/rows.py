@@ -65,6 +65,8 @@ class Rows:
 
 
 def join(parts: list[Rows]) -> Rows:
+    if not parts:
+        return Rows(**{name: np.zeros(0) for name in COLUMNS})  # type: ignore[arg-type]
     if len(parts) == 1:
         return parts[0]
     names = sorted({name for part in parts for name in part.names})

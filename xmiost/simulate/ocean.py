@@ -9,11 +9,11 @@ import xarray as xr
 from ..diagnostics.currents import geostrophy
 from ..earth.constants import DEGREE, to_days
 from ..earth.geostrophy import slope_to_speed
-from ..earth.interpolate import blend, bracket, bracket_longitude
+from ..earth.interpolate import blend, bracket, bracket_places
 from ..errors import InputError
+from ..formats.maps import as_maps
 from ..io.attributes import ATTRIBUTES
-from ..io.grid import as_target
-from ..io.maps import as_maps
+from ..io.grid import as_grid
 
 
 class Ocean:
@@ -34,15 +34,14 @@ class Ocean:
 
     def to_grid(self, grid: Any, *, currents: bool = True) -> xr.Dataset:
         """``sla`` on a grid or at points; with `currents`, also ``ugosa``, ``vgosa`` and the total ``u``, ``v``."""
-        target = as_target(grid, None)
-        places = target.places
-        days = places.days if places.paired else places.days.reshape(-1, *[1] * len(places.shape))
-        where = [np.broadcast_to(values, places.full_shape).ravel() for values in (places.lon, places.lat, days)]
+        target = as_grid(grid, None)
+        places = target.points
+        where = places.flat()
         fields = {"sla": self._height(*where)}
         if currents:
             balanced, total = self._geostrophic(*where), self._current(*where)
             fields |= {"ugosa": balanced.real, "vgosa": balanced.imag, "u": total.real, "v": total.imag}
-        shaped = {name: values.reshape(places.full_shape) for name, values in fields.items()}
+        shaped = {name: values.reshape(places.timed_shape) for name, values in fields.items()}
         return target.dataset(shaped, ATTRIBUTES).assign_attrs(source="simulated")
 
 
@@ -79,18 +78,15 @@ class Gridded(Ocean):
         if not {"u", "ugosa"} & set(maps) and "sla" in maps:
             maps = geostrophy(maps)
         self.fields = {str(name): field.values for name, field in maps.data_vars.items()}
-        self.axes = (
-            maps.latitude.values,
-            maps.longitude.values,
-            to_days(maps.time.values) if "time" in maps.dims else None,
-        )
+        self.lon, self.lat = maps.longitude.values, maps.latitude.values
+        self.days = to_days(maps.time.values) if "time" in maps.dims else None
 
     def _at(self, names: tuple[str, ...], lon: np.ndarray, lat: np.ndarray, days: np.ndarray) -> np.ndarray:
         """One field, or two as real and imaginary parts."""
         if not set(names) <= set(self.fields):
             raise InputError(f"the truth lacks {' and '.join(names)}. It holds: {', '.join(self.fields)}.")
-        pairs = [bracket(self.axes[0], lat), bracket_longitude(self.axes[1], lon)]
-        timed = [bracket(self.axes[2], days)] if self.axes[2] is not None and self.fields[names[0]].ndim == 3 else []
+        pairs = bracket_places(self.lon, self.lat, lon, lat)
+        timed = [bracket(self.days, days)] if self.days is not None and self.fields[names[0]].ndim == 3 else []
         first, *second = (blend(self.fields[name], timed + pairs) for name in names)
         return first + 1j * second[0] if second else first
 

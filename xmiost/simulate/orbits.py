@@ -11,8 +11,8 @@ from ..earth import land
 from ..earth.constants import DAY, to_dates
 from ..earth.sphere import longitude_span, wrap
 from ..errors import InputError, numbers, positive
-from ..io.grid import as_target
-from ..io.schema import DIM, KIND_ATTRS, Kind, by_time, concatenate
+from ..io.grid import as_grid
+from ..io.schema import DIM, Kind, by_time, concatenate, kind_attrs
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Window:
 
     @classmethod
     def of(cls, grid: Any) -> "Window":
-        places = as_target(grid, None).places
+        places = as_grid(grid, None).points
         west, width = longitude_span(places.lon)
         # Points keep the grid's longitude convention.
         west = places.lon.min() if width > 350 else wrap(west, places.lon.min() - 1e-6)
@@ -129,7 +129,9 @@ class Window:
         days, lon = np.broadcast_to(days, keep.shape)[keep], wrap(lon[keep], self.west)
         coords = {"time": (DIM, to_dates(days)), "longitude": (DIM, lon), "latitude": (DIM, lat[keep])}
         return xr.Dataset(
-            fields | {"kind": (DIM, np.full(days.size, kind, np.int8), KIND_ATTRS)}, coords, {"source": "simulated"}
+            fields | {"kind": (DIM, np.full(days.size, kind, np.int8), kind_attrs([kind]))},
+            coords,
+            {"source": "simulated"},
         )
 
 

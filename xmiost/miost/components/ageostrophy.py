@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 
 from ...errors import positive
-from ..layer import Layer
+from ..basis.layer import Layer
 from ..prior import laws
 from .base import Component, given
 

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Self
 
 from ...errors import InputError
 from ...settings import Settings
-from ..layer import Layer
+from ..basis.layer import Layer
 
 if TYPE_CHECKING:
     import numpy as np
 
     from ...prepare.rows import Rows
+    from ..basis.term import Block
     from ..prior.survey import Survey
-    from ..term import Block
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...earth.constants import BETA, DAY, KM_PER_DAY
 from ...errors import numbers, positive
-from ..layer import LANES, Layer
+from ..basis.layer import LANES, Layer
 from ..prior import laws
 from .base import Component, given
 

@@ -10,8 +10,8 @@ import numpy as np
 from ...earth.constants import KM_PER_DAY
 from ...errors import InputError, numbers, one_of, positive
 from ...io.schema import Kind
-from ..flow.layers import CarriedLayer, DynamicLayer
-from ..layer import Layer
+from ..basis.flow.layers import CarriedLayer, DynamicLayer
+from ..basis.layer import Layer
 from ..prior import laws
 from ..prior.spectrum import HALF_WIDTH, NADIR_BANDS, WAVELENGTHS
 from .base import Component, given

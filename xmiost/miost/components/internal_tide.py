@@ -7,7 +7,7 @@ import numpy as np
 
 from ...earth.constants import DAY, KM_PER_DAY, coriolis
 from ...errors import one_of, positive
-from ..layer import Layer
+from ..basis.layer import Layer
 from ..prior import laws
 from ..prior.spectrum import WAVELENGTHS
 from .base import Component, given

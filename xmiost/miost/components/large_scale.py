@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 from ...errors import positive
-from ..layer import Layer
+from ..basis.layer import Layer
 from ..prior import laws
 from .base import Component, given
 

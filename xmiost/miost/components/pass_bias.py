@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from ...errors import positive
+from ..basis.term import Block, Term
 from ..prior import laws
-from ..term import Block, Term
 from .base import Nuisance, given
 
 if TYPE_CHECKING:

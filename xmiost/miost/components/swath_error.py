@@ -8,9 +8,9 @@ import numpy as np
 from ...earth.constants import DAY
 from ...errors import positive
 from ...io.schema import Kind
-from .. import tapers
-from ..layer import LANES
-from ..term import Block, Term, aligned
+from ..basis import tapers
+from ..basis.layer import LANES
+from ..basis.term import Block, Term, aligned
 from .base import Nuisance
 
 if TYPE_CHECKING:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..basis import LONGEST_PERSISTENCE, Basis
+from ..basis.lattice import LONGEST_PERSISTENCE, Basis
+from ..basis.term import Block
 from ..components import Noise
 from ..components.base import Nuisance
-from ..kernels import kernel
-from ..solver import conjugate_gradient
-from ..system import noise_variances
-from ..term import Block
+from ..solve.cg import conjugate_gradient
+from ..solve.kernels import kernel
+from ..solve.system import noise_variances
 from .factors import Factor, adjusted
 from .validation import Trial, Validation
 

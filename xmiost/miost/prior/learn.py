@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ..basis.flow.currents import Flow
 from ..components import Geostrophy
-from ..first_solve import asks
-from ..flow.currents import Flow
-from ..problem import Problem
+from ..solve.first_solve import asks
+from ..solve.problem import Problem
 from . import factors, laws
 from .factors import Factor, Prior, adjusted, with_advect
 from .gradient import Gradient

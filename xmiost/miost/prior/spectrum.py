@@ -13,7 +13,7 @@ import numpy as np
 
 from ...earth.scales import zero_crossings
 from ...prepare.passes import Passes
-from .. import tapers
+from ..basis import tapers
 from .laws import USUAL_NOISE
 
 HALF_WIDTH = 1.2  # of an element, in wavelengths

@@ -14,7 +14,7 @@ from ...io.schema import Kind
 from ...prepare.passes import Passes
 from ...prepare.rows import Rows
 from ...prepare.superobs import ONE_HERTZ
-from ..sites import Sites
+from ..basis.sites import Sites
 from . import laws
 from .field import SmoothField
 from .lagged import Lagged, excess_variogram

@@ -8,13 +8,13 @@ from tqdm.auto import tqdm
 
 from ... import threads
 from ...errors import InputError, whole
-from ...io.grid import as_target
+from ...io.grid import as_grid
+from ...pipeline import reports
+from ...pipeline.plan import plan
 from ...prepare.rows import from_dataset
-from ...tiling.eager import Fits, select
-from ...tiling.plan import plan
 from ..api import make_job
 from ..components.listing import Components
-from ..problem import Problem
+from ..solve.problem import Problem
 from . import factors
 from .learn import improve
 from .validation import Validation
@@ -51,16 +51,17 @@ def tune(
     whole("budget", budget)
     whole("folds", folds, 2)
     job = make_job(observations, mask=mask, **options)
-    tiles = plan(as_target(grid, mask).places, job.tiling)
+    tiles = plan(as_grid(grid, mask).points, job.tiling)
     if len({tile.box for tile in tiles}) != 1:
         raise InputError(
             f"a prior is tuned for one region of sea, at most {1.3 * job.tiling.size:.0f} km across. "
             "Give a smaller grid."
         )
-    rows = Fits(job.method, from_dataset(observations), tiles).rows
-    tile = max(tiles, key=lambda tile: select(rows, tile).size)
+    rows = from_dataset(observations)
+    reports.counts(job.method, rows, tiles)  # this refuses observations that miss the grid
+    tile = max(tiles, key=lambda tile: tile.holds(rows).size)
     with threads.serial_blas(), tqdm(total=budget, desc="Tuning", disable=not progress) as bar:
-        problem = Problem(rows[select(rows, tile)], tile, job.settings, mean=job.mean)
+        problem = Problem(job.method.usable(rows[tile.holds(rows)]), tile, job.settings, mean=job.mean)
         start = problem.resolve()
         validation = Validation(problem, start, seed, bar.update)
         if validation.pass_count < 2 * folds:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...prepare.outliers import spread
-from ..first_solve import advected, flows_of
-from ..flow.currents import Flow
-from ..operator import Bands, Operator
-from ..problem import Problem
-from ..sites import Sites
-from ..solver import conjugate_gradient, factorise
-from ..system import System
+from ..basis.flow.currents import Flow
+from ..basis.sites import Sites
+from ..solve.cg import conjugate_gradient, factorise
+from ..solve.first_solve import advected, flows_of
+from ..solve.operator import Bands, Operator
+from ..solve.problem import Problem
+from ..solve.system import System
 from . import folds
 from .factors import Prior
 

@@ -1,0 +1,175 @@
+"""The factored operator and the solver, against explicit matrices and dense algebra."""
+
+import numpy as np
+import pytest
+import sparse
+from helpers import points, rms, scattered
+from hypothesis import given
+from hypothesis import strategies as st
+
+import xmiost
+from xmiost import simulate
+from xmiost.formats.observations import as_observations
+from xmiost.io.grid import as_grid
+from xmiost.miost.basis import tapers
+from xmiost.miost.options import Options
+from xmiost.miost.solve.cg import solve
+from xmiost.miost.solve.operator import explicit
+from xmiost.miost.solve.problem import Problem, usable
+from xmiost.pipeline.plan import plan
+from xmiost.prepare.rows import from_dataset
+
+EVERYTHING = (
+    xmiost.Geostrophy(wavelengths=[300, 120], drift=(-0.05, 0.02)),
+    xmiost.LargeScale(),
+    xmiost.PassBias(),
+    xmiost.Rotational(),
+    xmiost.Divergent(),
+    xmiost.NearInertial(),
+    xmiost.TropicalInstability(),
+    xmiost.Poincare(),
+    xmiost.SwathError(),
+    xmiost.InternalTide(),
+)
+
+
+@pytest.fixture(scope="module")
+def system(ocean):
+    box = xmiost.make_grid((-83, -77), (6, 12), ("2020-01-01", "2020-01-12"))  # across Panama
+    parts = [
+        simulate.tracks("j3", box, interval=4),
+        simulate.swath(box, spacing=40),
+        simulate.drifters(ocean, box, count=4),
+    ]
+    observations = xmiost.combine([simulate.sample(ocean, part, noise=0.02) for part in parts])
+    tile = plan(as_grid(box).points, xmiost.Tiling())[0]
+    problem = Problem(usable(from_dataset(as_observations(observations))), tile, Options(EVERYTHING))
+    return problem.system(problem.resolve())
+
+
+@pytest.fixture(scope="module")
+def operators(system):
+    return system.operator("numba"), system.operator("sparse")
+
+
+@given(seed=st.integers(0, 2**31), sides=st.integers(1, 3))
+def test_adjoint_identity_and_twins(operators, seed, sides):
+    fused, plain = operators
+    random = np.random.default_rng(seed)
+    eta, values = (fused.upload(random.normal(size=(sides, size))) for size in (fused.size, fused.rows))
+    forward, adjoint = fused.forward(eta), fused.adjoint(values)
+    gap = np.sum(forward * values, dtype=float) - np.sum(eta * adjoint, dtype=float)
+    assert abs(gap) < 1e-5 * np.linalg.norm(forward) * np.linalg.norm(values)
+    np.testing.assert_allclose(plain.forward(eta), forward, atol=1e-4 * rms(forward))
+    np.testing.assert_allclose(plain.adjoint(values), adjoint, atol=1e-5 * np.abs(adjoint).max())
+
+
+@pytest.mark.parametrize("engine", ["numba", "sparse"])
+def test_solution_equals_dense_optimal_interpolation(system, engine):
+    """Eq. 2 in observation space, with B = Gamma Q Gamma', against Eq. 15 in the space of coefficients."""
+    from scipy.sparse import block_diag, diags, identity, kron
+
+    def prior(block):
+        linked = identity(block.deviation.size)
+        if block.link is not None:
+            lags = np.abs(np.subtract.outer(*[np.arange(block.deviation.shape[1])] * 2))
+            linked = block_diag([kron(rho**lags, identity(16)) for rho in block.link[:, 0, 0].real])
+        return diags(block.deviation.ravel()) @ linked @ diags(block.deviation.ravel())
+
+    g, q = explicit(system.blocks, len(system.rows)), block_diag([prior(block) for block in system.blocks], "csr")
+    expected = q @ (g.T @ np.linalg.solve((g @ q @ g.T).toarray() + np.diag(system.variances), system.rows.value))
+    operator = system.operator(engine)
+    outcome = solve(operator, system.rows.value[None], 1 / system.variances, 1e-6, 2000)
+    found = np.concatenate([eta.ravel() for eta in operator.unpack(outcome.eta)])
+    scale = np.sqrt(q.diagonal())
+    assert any(block.link is not None for block in system.blocks)
+    assert (np.abs(found - expected) <= 2e-3 * scale + 1e-12).all()
+
+
+@pytest.mark.parametrize(("name", "span"), [("smooth", 2), ("cosine", 2), ("cosine", 4), ("hann", 4)])
+def test_windows_keep_the_variance_flat(name, span):
+    np.testing.assert_allclose((tapers.weights(name, span, np.linspace(0, 0.999, 50)) ** 2).sum(axis=0), 1, atol=1e-5)
+
+
+def test_design_matrix_gives_the_map(solution, withheld):
+    inside = withheld.isel(obs=slice(0, None, 10))
+    g = solution.design_matrix(inside)
+    assert isinstance(g.data, sparse.GCXS)
+    np.testing.assert_allclose(g.data @ g.value.values + g.offset, solution.predict(inside).sla, atol=1e-5)
+
+
+def test_grid_and_points_agree_for_every_component(ocean):
+    box = xmiost.make_grid((-33, -27), (5, 11), ("2020-01-01", "2020-01-12"), step=1, freq="31h")
+    parts = [simulate.tracks("j3", box), simulate.drifters(ocean, box, count=10)]
+    solution = xmiost.combine([simulate.sample(ocean, part, noise=0.02) for part in parts]).miost.fit(
+        box, components=EVERYTHING
+    )
+    gridded = solution.to_grid(box, by_component=True).stack(obs=["time", "latitude", "longitude"])
+    listed = solution.predict(
+        points(gridded.longitude.values, gridded.latitude.values, gridded.time.values), by_component=True
+    )
+    for name in gridded:
+        np.testing.assert_allclose(listed[name], gridded[name], atol=2e-5)
+
+
+@pytest.mark.parametrize("lat", [38, -38, 87])
+@pytest.mark.parametrize("taper", ["smooth", "cosine"])
+def test_currents_are_the_derivative_of_the_height(lat, taper):
+    box = xmiost.make_grid((170, 200), (lat - 2, lat + 2), ("2020-01-01", "2020-01-10"), step=1)
+    observed = scattered(box, 400).assign(sla=("obs", np.random.default_rng(0).normal(0, 0.1, 400)))
+    solution = observed.miost.fit(
+        box, mask=None, components=[xmiost.Geostrophy(wavelengths=[400, 150], taper=taper), xmiost.LargeScale()]
+    )
+    at, step = scattered(box, 200, seed=1), 0.005
+
+    def height(east, north):
+        return solution.predict(
+            at.assign_coords(longitude=at.longitude + east, latitude=at.latitude + north)
+        ).sla.values
+
+    cos = np.cos(np.radians(at.latitude.values))
+    factor = 9.81 / (2 * 7.2921e-5 * np.sin(np.radians(at.latitude.values))) / (2 * step * 111195)
+    found = solution.predict(at)
+    for name, expected in (
+        ("ugosa", -factor * (height(0, step) - height(0, -step))),
+        ("vgosa", factor * (height(step / cos, 0) - height(-step / cos, 0))),
+    ):
+        assert np.quantile(np.abs(found[name] - expected), 0.9 if taper == "cosine" else 1) < 0.01 * rms(expected)
+
+
+def test_a_draw_of_the_prior_returns_the_spectrum():
+    box = xmiost.make_grid((-60, -42), (30, 44), ("2020-01-01", "2020-03-15"))
+    observed = simulate.sample(simulate.RossbyWaves(), simulate.tracks("s3a", box), noise=0.02)
+    problem = Problem(
+        usable(from_dataset(as_observations(observed))),
+        plan(as_grid(box).points, xmiost.Tiling())[0],
+        Options(average=False),
+    )
+    system = problem.system(problem.resolve())
+    operator, random = system.operator("numba"), np.random.default_rng(0)
+    draws = operator.forward(operator.pack([block.draw(random, 4) for block in system.blocks]))
+    drawn = (
+        sum(
+            observed.assign(sla=("obs", draw + random.normal(0, 0.02, draw.size))).spectral.alongtrack(800).psd
+            for draw in draws
+        )
+        / 4
+    )
+    ratio = (drawn / observed.spectral.alongtrack(800).psd).sel(wavenumber=slice(1 / 500, 1 / 50))
+    assert ratio.min() > 0.7 and ratio.max() < 1.4
+    assert problem.survey.white**0.5 == pytest.approx(0.02, rel=0.05)
+
+
+def test_representer_has_the_variance_asked_for():
+    grid = xmiost.make_grid((-54, -46), (35, 41), ("2020-01-01", "2020-01-21"), step=0.25, freq="10D")
+    cases = [
+        (xmiost.Geostrophy(variance=0.04), "sla"),
+        (xmiost.LargeScale(variance=0.04), "sla"),
+        (xmiost.NearInertial(variance=0.04), "u"),
+        (xmiost.Rotational(variance=0.04), "v"),
+        (xmiost.Divergent(variance=0.04), "u"),
+    ]
+    for component, name in cases:
+        covariance = xmiost.representer(component, grid, (-50, 38, "2020-01-11"), name)[name]
+        assert covariance.sel(longitude=-50, latitude=38, time="2020-01-11") == pytest.approx(0.04, rel=0.08)
+        assert abs(covariance.isel(time=0, latitude=0, longitude=0)) < 0.02

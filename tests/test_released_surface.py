@@ -1,0 +1,37 @@
+"""Programs written against a release keep working. `python tests/surface.py` made each fixture, at that release."""
+
+import json
+from pathlib import Path
+
+import pytest
+from surface import surface
+
+NO_DEFAULT = "<class 'inspect._empty'>"
+# A default may change only where that makes the map more accurate.
+NEW_DEFAULTS = {("xmiost.Geostrophy", "advect")}
+
+
+@pytest.fixture(params=sorted((Path(__file__).parent / "fixtures").glob("surface_*.json")), ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text())
+
+
+def test_every_call_takes_what_it_took(released):
+    today = surface()["calls"]
+    assert not set(released["calls"]) - set(today)
+    for name, before in released["calls"].items():
+        now = {parameter: (kind, default) for parameter, kind, default in today[name]}
+        positions = [parameter for parameter, kind, _ in before if kind == "POSITIONAL_OR_KEYWORD"]
+        assert list(now)[: len(positions)] == positions, name
+        for parameter, kind, default in before:
+            assert now[parameter][0] == kind, (name, parameter)
+            assert now.pop(parameter)[1] == default or (name, parameter) in NEW_DEFAULTS, (name, parameter)
+        assert all(default != NO_DEFAULT or kind.startswith("VAR") for kind, default in now.values()), name
+
+
+def test_every_flag_takes_what_it_took(released):
+    today = surface()["flags"]
+    for flag, (count, required, choices) in released["flags"].items():
+        assert today[flag][:2] == [count, required] and set(choices) <= set(today[flag][2]), flag
+    commands = {flag.split()[0] for flag in released["flags"]}
+    assert not [f for f, entry in today.items() if entry[1] and f.split()[0] in commands and f not in released["flags"]]

@@ -1,0 +1,92 @@
+"""What earlier releases stored still opens, whole. The fixtures come from scripts/make_fixtures.py."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+
+import xmiost
+from xmiost.cli import main
+
+
+@pytest.fixture(params=sorted((Path(__file__).parent / "fixtures").glob("v[0-9]")), ids=lambda path: path.name)
+def stored(request, tmp_path):
+    return Path(shutil.copytree(request.param, tmp_path / "stored"))
+
+
+@pytest.fixture
+def expected(stored):
+    return json.loads((stored / "expected.json").read_text())
+
+
+def test_solutions_and_products(stored, expected):
+    product = xmiost.open_maps(stored / "product.nc")
+    maps = xmiost.open_solution(stored / "solution.nc").to_grid(product)
+    for name in set(expected) - {"run"}:
+        np.testing.assert_allclose(maps[name], expected[name], atol=3e-5)
+        np.testing.assert_allclose(product[name], expected[name], atol=6e-5)
+
+
+def test_components(stored):
+    components = xmiost.open_components(stored / "components.json")
+    assert components == xmiost.open_solution(stored / "solution.nc").components
+    assert components[0].wavelengths == (400,) and isinstance(components[-1], xmiost.Noise)
+
+
+def test_settings_and_run_folders(stored, expected, monkeypatch):
+    monkeypatch.setattr("xmiost.pipeline.run.fit", lambda *_: pytest.fail("a stored tile was solved again"))
+    assert main(["map", str(stored / "settings.toml"), "--quiet"]) == 0
+    np.testing.assert_allclose(xmiost.open_maps(stored / "maps").sla, expected["run"], atol=2e-4)
+
+
+def test_a_later_or_foreign_file_is_refused(stored):
+    with netCDF4.Dataset(stored / "solution.nc", "a") as file:
+        file.xmiost_format_version = 99
+    with pytest.raises(xmiost.InputError, match="format 99.*Upgrade"):
+        xmiost.open_solution(stored / "solution.nc")
+    with pytest.raises(xmiost.InputError, match="not an xmiost solution"):
+        xmiost.open_solution(stored / "product.nc")
+
+
+def test_a_solution_with_five_drifting_copies_gives_its_maps():
+    """Version 1 stored `Geostrophy(advect=True)` as each band laid five times."""
+    folder = Path(__file__).parent / "fixtures/v1"
+    expected = json.loads((folder / "advected.json").read_text())
+    grid = xmiost.make_grid((-51, -50), (37, 38), "2020-01-04", step=0.5)
+    solution = xmiost.open_solution(folder / "advected.nc")
+    for name, values in expected.items():
+        np.testing.assert_allclose(solution.to_grid(grid)[name], values, atol=2e-5)
+    assert solution.components[0].advect is True and solution.report.iterations[0] == solution.iterations
+
+
+@pytest.fixture
+def half_done(tmp_path):
+    """The first release wrote two days, and was then killed after two of the four tiles of the next two."""
+    return Path(shutil.copytree(Path(__file__).parent / "fixtures/half_done_v1", tmp_path / "run"))
+
+
+def resume(folder, *flags):
+    return main(["map", str(folder / "settings.toml"), "--quiet", "--workers", "1", *flags])
+
+
+def test_a_half_done_run_of_the_first_release_resumes(half_done, solved):
+    assert resume(half_done) == 0 and len(solved) == 2
+    found, expected = xmiost.open_maps(half_done / "maps.nc").sla, np.load(half_done / "expected.npy")
+    np.testing.assert_allclose(found[:2], expected[:2], atol=1e-6)
+    np.testing.assert_allclose(found[2:, 0], expected[2:, 0], atol=2e-4)  # where only the old tiles reach
+    np.testing.assert_allclose(found, expected, atol=5e-3)
+    assert resume(half_done, "--time", "2020-01-03", "2020-01-07") == 0 and len(solved) == 6
+
+
+def test_such_a_run_is_refused_only_if_its_files_or_settings_have_changed(half_done, capsys):
+    assert resume(half_done, "--error") == 2 and "options.error" in capsys.readouterr().err
+    tracks, started = half_done / "tracks.csv", (half_done / "maps.nc.run/run.json").stat().st_mtime
+    tracks.write_text(tracks.read_text().replace("j3", "jason"))
+    os.utime(tracks, (started + 9, started + 9))
+    assert resume(half_done) == 2 and "tracks.csv has changed" in capsys.readouterr().err
+    os.utime(tracks, (started - 9, started - 9))  # as a file that only today's readers understand differently
+    assert resume(half_done) == 0

@@ -1,0 +1,216 @@
+"""The command line: a thin layer on the library's calls."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .._version import __version__
+from ..errors import InputError, whole
+from ..miost.options import QUALITIES
+
+
+def _pairs(items: list[str] | None) -> dict[str, str]:
+    if any("=" not in item for item in items or []):
+        raise InputError(f"give ROLE=VALUE, such as sla=sla_filtered or sla=cm; not {items}.")
+    return {role: value for role, _, value in (item.partition("=") for item in items or [])}
+
+
+def _map(args: argparse.Namespace) -> None:
+    from . import settings_file
+    from .config import Config
+    from .map import Flags, make_product
+
+    files = [file for file in args.files if not file.lower().endswith(".toml")]
+    settings = [file for file in (*args.files, args.settings) if file and file not in files]
+    if len(settings) > 1:
+        raise InputError(f"give one settings file, not {len(settings)}.")
+    table = settings_file.read(settings[0]) if settings else {}
+    if args.workers is not None:
+        whole("--workers", args.workers)
+    given = {name: value for name, value in vars(args).items() if value is not None}
+    sections = {
+        "grid": ("lon", "lat", "time", "step", "freq"),
+        "options": ("error", "components", "engine", "quality"),
+        "tiling": ("past_only",),
+    }
+    for section, names in sections.items():
+        if isinstance(table.setdefault(section, {}), dict):
+            table[section] |= {name: given[name] for name in names if name in given}
+    table |= {name: given[name] for name in ("output", "method", "mdt", "zone", "mask") if name in given}
+    if files:
+        table["inputs"] = [{"files": files, "variables": _pairs(args.variable), "units": _pairs(args.units)}]
+    flags = Flags(args.scheduler, args.workers, args.dry_run, args.skip_corrupt, args.overwrite, not args.quiet)
+    print(make_product(Config.of(table, settings[0] if settings else "the command line"), flags))
+
+
+def _brief(paths: list[str]) -> str:
+    return Path(paths[0]).name + ("..." if len(paths) > 1 else "")
+
+
+def _score(args: argparse.Namespace) -> None:
+    from ..diagnostics import report
+    from ..formats.maps import open_maps
+    from .config import READERS
+
+    maps, observed = open_maps(args.maps, lazy=True), READERS[args.kind](args.against)
+    overall = maps.altimetry.score(observed, variable=args.variable)
+    regimes = (
+        maps.altimetry.score(observed, by="regime", variable=args.variable)
+        if {"sla", "adt"} & set(maps) or "sla" in observed
+        else None
+    )
+    lines, spectra = (
+        [
+            report.table(overall, regimes),
+            f"{int(overall.unmatched.sum()):,} observations lie where the maps have no value",
+        ],
+        None,
+    )
+    if "sla" in observed:
+        try:
+            spectra = maps.spectral.effective_resolution(
+                observed, args.segment, preset=args.preset, variable=args.variable
+            )
+            lines.append(report.resolution_line(spectra))
+        except InputError as error:
+            lines.append(f"effective resolution: none, as {str(error).replace('segment=', '--segment ')}")
+    print(text := "\n".join(lines))
+    if args.report:
+        title = " against ".join(_brief(names) for names in (args.maps, args.against))
+        report.one_page(
+            args.report,
+            title,
+            text,
+            maps,
+            observed,
+            maps.altimetry.score(observed, by="box", variable=args.variable),
+            spectra,
+        )
+        print(f"The report is in {args.report}")
+
+
+def _inspect(args: argparse.Namespace) -> None:
+    from ..formats.summary import describe
+    from ..io.sources import expand
+
+    files, refused = expand(args.files), 0
+    for file in files:
+        try:
+            print(describe(file, args.kind, _pairs(args.variable), _pairs(args.units)))
+        except InputError as error:
+            refused += 1
+            print(f"{file}\n  refused: {error}")
+    if refused:
+        raise InputError(f"{refused} of {len(files)} files cannot be read as they are.")
+
+
+def _demo(args: argparse.Namespace) -> None:
+    from ..demo import demo
+
+    demo(Path(args.folder))
+
+
+def _experiments(args: argparse.Namespace) -> None:
+    from ..experiments import run
+
+    run(args.names)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="xmiost", description="Map sea level and surface currents, and score maps.")
+    parser.add_argument("--version", action="version", version=f"xmiost {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, action: Any, summary: str) -> Any:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(action=action)
+        return sub.add_argument
+
+    add = command("demo", _demo, "simulate a constellation, map it, score it, and write a netCDF file and a picture")
+    add("--folder", default=".", help="where to write (default: here)")
+
+    add = command("map", _map, "map observations to a product; run it again to resume, or with a later end to append")
+    add("files", nargs="*", metavar="FILE", help="along-track files, folders or globs; or a .toml settings file")
+    add("--settings", metavar="TOML", help="a settings file, which the other flags override")
+    add("-o", "--output", help="NAME.nc, NAME.zarr, or a folder for daily files")
+    add("--lon", nargs=2, type=float, metavar=("WEST", "EAST"))
+    add("--lat", nargs=2, type=float, metavar=("SOUTH", "NORTH"))
+    add("--time", nargs=2, metavar=("FIRST", "LAST"))
+    add("--step", type=float, help="degrees (default: 0.1)")
+    add("--freq", help="the time step (default: 1D)")
+    add("--method", choices=("miost", "duacs"), help="default: miost")
+    add("--quality", choices=QUALITIES, help="how much miost learns (default: standard)")
+    add("--mdt", metavar="FILE", help="a mean dynamic topography, for adt, ugos and vgos")
+    add("--components", metavar="JSON", help="a saved prior, such as a tuned one")
+    add("--error", action=argparse.BooleanOptionalAction, help="write error bars (default: only for duacs)")
+    add("--mask", action=argparse.BooleanOptionalAction, help="mask the land (default: yes)")
+    add("--engine", choices=("numba", "sparse", "cupy"), help="cupy solves on the workers' GPUs")
+    add(
+        "--variable",
+        action="append",
+        metavar="ROLE=NAME",
+        help="the files' name for a variable, such as sla=sla_filtered",
+    )
+    add("--units", action="append", metavar="ROLE=UNITS", help="units that the files lack, such as sla=cm")
+    add("--zone", help="the region's name in daily file names")
+    add(
+        "--near-real-time",
+        dest="past_only",
+        action="store_true",
+        default=None,
+        help="use only the observations before each map",
+    )
+    add("--scheduler", metavar="ADDRESS", help="a dask scheduler (default: a local cluster)")
+    add("--workers", type=int, help="processes of the local cluster (default: one a core)")
+    add("--dry-run", action="store_true", help="print the tiles, memory and estimated time, and stop")
+    add("--skip-corrupt", action="store_true", help="go on without the files that cannot be read")
+    add("--overwrite", action="store_true", help="start afresh, replacing the output")
+    add("--quiet", action="store_true", help="show no progress bars")
+
+    add = command(
+        "inspect", _inspect, "print what is understood of each file: variables, platforms, period, what is dropped"
+    )
+    add("files", nargs="+", metavar="FILE", help="files, folders, globs or URLs")
+    kinds = ("alongtrack", "drifters", "radials", "swath", "gauges", "maps")
+    add("--kind", choices=kinds, help="what the files are (default: guessed for each)")
+    add("--variable", action="append", metavar="ROLE=NAME", help="the files' name for a variable")
+    add("--units", action="append", metavar="ROLE=UNITS", help="units that the files lack")
+
+    add = command("score", _score, "score any maps against independent observations")
+    add("maps", nargs="+", metavar="MAPS")
+    add("--against", nargs="+", required=True, metavar="TRACKS")
+    add("--kind", choices=("alongtrack", "drifters", "radials"), default="alongtrack", help="what the observations are")
+    add("--variable", help="the maps' variable to score")
+    add(
+        "--preset",
+        choices=("global", "mediterranean", "black_sea"),
+        default="global",
+        help="settings of the effective resolution",
+    )
+    add("--segment", type=float, metavar="KM", help="the length of the spectra's segments")
+    add("--report", metavar="FILE", help="write a one-page report: .pdf, .png or .svg")
+
+    add = command(
+        "experiments", _experiments, "rerun the papers' experiments in simulation, and print the figures beside theirs"
+    )
+    add("names", nargs="*", metavar="NAME", help="mesoscale, drifters, equator, arctic or doppler (default: all)")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit with 0, or 2 for bad input, 1 for a failure of the system, 130 if interrupted."""
+    args = _parser().parse_args(argv)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(f"xmiost: warning: {message}", file=sys.stderr)
+        try:
+            args.action(args)
+        except (InputError, OSError) as error:
+            print(f"xmiost: error: {error}", file=sys.stderr)
+            return 2 if isinstance(error, InputError) else 1
+        except KeyboardInterrupt:
+            print("xmiost: interrupted. The same command resumes a run.", file=sys.stderr)
+            return 130
+    return 0

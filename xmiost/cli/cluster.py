@@ -1,0 +1,63 @@
+"""Where a run's tasks go: this process, a local cluster, or a scheduler's."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import dask
+from dask.callbacks import Callback
+from tqdm.auto import tqdm
+
+from .. import threads
+from ..errors import InputError
+
+# Monitoring for a dashboard that a local cluster does not have would take time from the workers' own cores.
+UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+LOCAL: dict[str, Any] = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+
+
+@contextmanager
+def start(scheduler: str | None, workers: int | None, tiles: int) -> Iterator[Any]:
+    """A client, by default of a process a core; but None for one tile, which is quicker here on every core."""
+    workers = workers or min(tiles, threads.cores())
+    if scheduler is None and workers == 1:
+        with dask.config.set(scheduler="synchronous"):
+            yield None
+        return
+    from distributed import Client
+
+    with dask.config.set(UNWATCHED):
+        try:
+            if scheduler:
+                client = Client(scheduler, timeout=20)
+            else:
+                client = Client(n_workers=workers, silence_logs=logging.ERROR, **LOCAL)
+        except (OSError, ValueError) as error:
+            what = f"reach a dask scheduler at {scheduler}" if scheduler else "start a local cluster"
+            raise InputError(f"cannot {what}: {error}") from error
+        with client:
+            yield client
+
+
+def cores(client: Any, workers: int | None) -> int:
+    return max(sum(client.nthreads().values()), 1) if client else workers or threads.cores()
+
+
+def compute(pieces: Any, wanted: list[int], client: Any, progress: bool) -> list[Any]:
+    """Some blocks of the array of pieces, with a bar."""
+    tasks = pieces.to_delayed(optimize_graph=False)[wanted].tolist()
+    with tqdm(total=len(tasks), desc="Solving tiles", disable=not progress) as bar:
+        if not client:
+            with Callback(posttask=lambda key, *_: bar.update(1 if key[0] == pieces.name else 0)):
+                return list(dask.compute(*tasks))
+        from distributed import as_completed
+
+        for _ in as_completed(futures := client.compute(tasks), with_results=True):
+            bar.update()
+        return client.gather(futures)

@@ -1,0 +1,160 @@
+"""The settings of a run, checked, and what they stand for: a grid, observations and a job."""
+
+import difflib
+import inspect
+import os
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, Literal
+
+import dask.array
+import pydantic
+import xarray as xr
+
+from ..duacs import api as duacs
+from ..errors import EmptyFile, EmptyInput, InputError
+from ..formats.alongtrack import open_alongtrack
+from ..formats.drifters import open_drifters
+from ..formats.radials import open_radials
+from ..formats.swath import open_swath
+from ..io.deferred import Input
+from ..io.grid import Grid, as_grid, make_grid
+from ..io.schema import read_inputs, require_among
+from ..io.sources import expand, is_url
+from ..io.versions import KIND, VERSION, check
+from ..miost import api as miost
+from ..miost.components.listing import Components, open_components
+from ..pipeline.job import Job
+from ..pipeline.plan import Tiling
+from ..prepare.drifters import correct_drifters
+from ..prepare.leads import open_leads
+
+READERS: dict[str, Callable[..., xr.Dataset]] = {
+    "alongtrack": open_alongtrack,
+    "drifters": open_drifters,
+    "leads": open_leads,
+    "radials": open_radials,
+    "swath": open_swath,
+}
+
+
+def _unknown(key: str, names: Iterable[str], where: str) -> InputError:
+    close = difflib.get_close_matches(key, names, 1)
+    advice = f"Did you mean {close[0]!r}?" if close else f"It takes: {', '.join(names)}."
+    return InputError(f"unknown setting {key!r} in {where}. {advice}")
+
+
+def _require_arguments(table: Iterable[str], function: Callable[..., Any], where: str, *without: str) -> None:
+    names = [name for name in inspect.signature(function).parameters if name not in without]
+    for key in table:
+        if key not in names:
+            raise _unknown(key, names, where)
+
+
+class Entry(pydantic.BaseModel, strict=True, extra="allow"):
+    """Files of one kind. Its other keys are the arguments of that kind's reader."""
+
+    kind: Literal["alongtrack", "drifters", "leads", "radials", "swath"] = "alongtrack"
+    files: str | list[str]
+    correct: dict[str, Any] | None = None
+
+    @pydantic.field_validator("kind", mode="before")
+    @classmethod
+    def _lower(cls, value: Any) -> str:
+        return str(value).lower()
+
+
+def _read(kind: str, options: dict[str, Any], correct: dict[str, Any] | None, file: Any) -> xr.Dataset:
+    try:
+        data = READERS[kind](file, **options)
+        return data if correct is None else correct_drifters(data, **correct)
+    except EmptyInput as error:
+        raise EmptyFile(f"{file}: it holds no valid observation") from error
+    except InputError as error:
+        raise InputError(str(error) if str(file) in str(error) else f"{file}: {error}") from error
+
+
+class Config(pydantic.BaseModel, strict=True, extra="forbid"):
+    grid: dict[str, Any] = {}
+    inputs: list[Entry] = []
+    output: str = ""
+    method: Literal["miost", "duacs"] = "miost"
+    options: dict[str, Any] = {}
+    tiling: dict[str, Any] = {}
+    mdt: str | None = None
+    mask: bool = True
+    zone: str = "regional"
+    attrs: dict[str, Any] = {}
+
+    @pydantic.field_validator("method", mode="before")
+    @classmethod
+    def _lower(cls, value: Any) -> str:
+        return str(value).lower()
+
+    @classmethod
+    def of(cls, table: dict[str, Any], origin: str) -> "Config":
+        rest = {key: value for key, value in table.items() if key != "version"}
+        try:
+            config = cls(**check("settings", {KIND: "settings", VERSION: table.get("version", 1)} | rest, origin))
+        except pydantic.ValidationError as errors:
+            error = errors.errors()[0]
+            name = ".".join(part for part in error["loc"][:3] if isinstance(part, str))
+            if error["type"] == "extra_forbidden":
+                raise _unknown(name, cls.model_fields, origin) from None
+            if error["type"] == "missing":
+                raise InputError(f"[[inputs]] of {origin} needs files = a path, glob, folder or list.") from None
+            raise InputError(f"{name} in {origin} cannot be {error['input']!r}. {error['msg']}.") from None
+        config._check(origin)
+        return config
+
+    def _check(self, origin: str) -> None:
+        _require_arguments(self.grid, make_grid, f"[grid] of {origin}")
+        _require_arguments(self.tiling, Tiling, f"[tiling] of {origin}")
+        for entry in self.inputs:
+            where = f"[[inputs]] of {origin}"
+            _require_arguments(entry.model_extra or (), READERS[entry.kind], where, "source", "lazy", "skip_corrupt")
+            _require_arguments(entry.correct or (), correct_drifters, f"correct in {where}", "drifters")
+            if entry.correct is not None and entry.kind != "drifters":
+                raise InputError(f"correct in {where} is for drifters, not for {entry.kind}.")
+        needed = {f"--{name}": name in self.grid for name in ("lon", "lat", "time")}
+        needed |= {"--output": bool(self.output), "input files": bool(self.inputs)}
+        if absent := [name for name, given in needed.items() if not given]:
+            raise InputError(f"a run needs {', '.join(absent)}, on the command line or in a settings file.")
+        if is_url(self.output):
+            raise InputError(f"a run keeps its state beside its output, so {self.output} must be a local path.")
+        if taken := {"mdt", "mask", "tiling", "ensemble", "observations"} & set(self.options):
+            raise InputError(f"{', '.join(taken)} cannot be set in [options].")
+
+    def make_grid(self) -> Grid:
+        return as_grid(make_grid(**self.grid), "land" if self.mask else None)
+
+    def make_tiling(self) -> Tiling:
+        return Tiling(**self.tiling)
+
+    def files(self) -> list[Input]:
+        result = []
+        for entry in self.inputs:
+            read = partial(_read, entry.kind, entry.model_extra or {}, entry.correct)
+            result += [Input(file if is_url(file) else os.path.abspath(file), read) for file in expand(entry.files)]
+        return result
+
+    def open_inputs(self, skip_corrupt: bool) -> xr.Dataset:
+        files = self.files()
+        try:
+            return read_inputs(files, True, skip_corrupt)
+        except InputError as error:
+            advice = "" if skip_corrupt else " To go on without it, give --skip-corrupt."
+            raise InputError(f"{error}{advice}") from error
+
+    def make_job(self, observations: xr.Dataset) -> Job:
+        options: dict[str, Any] = self.options | {"mdt": self.mdt, "tiling": self.make_tiling()}
+        for name in ("noise", "long_wavelength"):
+            if isinstance(options.get(name), dict):
+                require_among(name, options[name], dask.array.unique(observations["platform"].data).compute().tolist())
+        if self.method == "duacs":
+            return duacs.make_job(observations, **options)
+        if isinstance(listed := options.get("components"), str):
+            options["components"] = open_components(listed)
+        elif listed is not None:
+            options["components"] = Components.from_plain(listed, "the settings")
+        return miost.make_job(observations, mask="land" if self.mask else None, **options)

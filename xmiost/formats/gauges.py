@@ -1,0 +1,135 @@
+"""Tide gauges: Copernicus, UHSLC, PSMSL, GESLA and CO-OPS files, gauges with collocated altimetry, and tables."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import DataWarning, InputError, numbers
+from ..io import text
+from ..io.names import simplify
+from ..io.schema import assemble, blanked
+from ..io.sources import Source, expand, first_of, read_all, read_each, stem
+from ..io.variables import Finder, Understood
+
+
+def _uhslc(content: str, origin: str) -> xr.Dataset | None:
+    """Year, month, day, [hour,] millimetres."""
+    start = re.match(r"\s*\d{4} *([,;]) *\d\d? *\1 *\d\d? *\1( *\d\d? *\1)? *-?\d+ *(\n|$)", content)
+    if not start:
+        return None
+    names = ["year", "month", "day", "hour"] if start[2] else ["year", "month", "day"]
+    return text.read_table(start[1].join([*names, "sea_level (mm)"]) + "\n" + content, origin, set())
+
+
+def _psmsl(content: str, origin: str) -> xr.Dataset | None:
+    """Decimal year, millimetres, missing days and a flag; a whole year stands for its middle."""
+    if not re.match(r"\s*\d{4}(\.\d+)?; *-?\d+; *\w+; *\d{3} *(\n|$)", content):
+        return None
+    table = text.read_table("year;sea_level (mm);missing;flag\n" + content, origin, set())
+    years = table["year"].values
+    if years.dtype.kind != "f" or not ((years > 1700) & (years < 2250)).all():
+        raise InputError(f"the first column of {origin} must hold years, as in a PSMSL file.")
+    whole, fraction = np.divmod(years, 1)
+    starts = (whole - 1970).astype("datetime64[Y]")
+    if fraction.any():
+        starts = starts.astype("datetime64[M]") + (12 * fraction).astype(int)
+    first, after = starts.astype("datetime64[ns]"), (starts + 1).astype("datetime64[ns]")
+    return table[["sea_level"]].assign(time=("row", first + (after - first) / 2))
+
+
+def _gesla(content: str, origin: str) -> xr.Dataset | None:
+    """A header of `# KEY value` lines, then date, time, metres, the contributor's flag and whether to use it."""
+    if not re.match(r"\s*# *FORMAT VERSION", content):
+        return None
+    keys = "LATITUDE|LONGITUDE|TIME ZONE HOURS|NULL VALUE|SITE NAME"
+    header = dict(re.findall(rf"(?m)^# *({keys}) +(\S.*?) *$", content[:20_000]))
+    table = text.read_table("date time sea_level contributor use\n" + content, origin, set())
+    try:
+        null, hours = float(header.get("NULL VALUE", "nan")), float(header.get("TIME ZONE HOURS", 0))
+    except ValueError as error:
+        raise InputError(f"the header of {origin} has a NULL VALUE or TIME ZONE HOURS that is no number.") from error
+    table["sea_level"] = table["sea_level"].where(table["sea_level"] != null).assign_attrs(units="m")
+    table["time"].attrs["units"] = f"UTC{hours:+g}"
+    # The contributor's flag is 3 for doubtful, 4 for a spike and 5 for missing.
+    table["quality_flag"] = (table["use"] != 1) | table["contributor"].isin([3, 4, 5])
+    kept = {"latitude": "LATITUDE", "longitude": "LONGITUDE", "platform_code": "SITE NAME"}
+    return table.assign_attrs({name: header[key] for name, key in kept.items() if key in header})
+
+
+headerless = first_of(_uhslc, _psmsl, _gesla)  # the archives' text files, which do not name their columns
+
+
+def gauges(found: Finder, position: tuple[float, float] | None = None) -> xr.Dataset:
+    origin, attrs = found.origin, {simplify(key): value for key, value in found.data.attrs.items()}
+    if not (found.has("longitude") and found.has("latitude")):
+        stored = [attrs.get(f"{name}_tg", attrs.get(name)) for name in ("longitude", "latitude")]
+        if position is None and None in stored:
+            raise InputError(f"{origin} does not say where the gauge is. Give position=(longitude, latitude).")
+        lon, lat = numbers("position", np.array(stored, float) if position is None else position, 2)
+        found = found.on(found.data.assign(longitude=lon, latitude=lat))
+    role = "adt" if found.has("adt") and not found.has("sla") else "sla"  # a gauge has its own datum anyway
+    if simplify(found.name(role)) == "water_level" and "units" not in found.raw(role)[0].attrs:
+        message = f"{origin} does not state its units or time zone, so metres and UTC are assumed. If not, give units=."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    fields = {"sla": found.measured(role, "m", own_datum=True)}
+    if "sla_alti" in found.known:
+        fields["sla_altimetry"] = replace(found, variables={"sla": "sla_alti"}, understood=Understood()).number(
+            "sla", "m"
+        )
+    station = str(attrs.get("platform_code", "")).strip() or stem(origin)
+    return assemble(found, fields, station, None).assign_attrs(blanked(found))
+
+
+def _gauges(raw: xr.Dataset, origin: str, position: Any, variables: Any, units: Any) -> xr.Dataset:
+    return gauges(Finder(raw, origin, variables, units, screen=True), position)
+
+
+def open_tide_gauges(
+    source: Source,
+    *,
+    position: tuple[float, float] | None = None,
+    variables: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    skip_corrupt: bool = False,
+) -> xr.Dataset:
+    """Read tide gauges onto ``(station, time)``. The other arguments are those of :func:`open_alongtrack`.
+
+    Parameters
+    ----------
+    position : (longitude, latitude), optional
+        For a file that does not hold it.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``sla`` in m, on each gauge's own datum and with no correction applied; and ``sla_altimetry`` where the
+        files hold collocated altimetry. Times are rounded to the minute. Flagged and impossible values are NaN, and
+        are counted in the attributes ``missing_flagged`` and ``missing_impossible``.
+    """
+    convert = partial(_gauges, position=position, variables=variables or {}, units=units or {})
+    read = partial(read_each, convert=convert, columns=(variables or {}).values(), parser=headerless)
+    parts, skipped = read_all([(item, partial(read, item)) for item in expand(source)], skip_corrupt)
+    table = pd.concat([part.to_dataframe() for part in parts]).rename(columns={"platform": "station"})
+    table = table.assign(time=table.time.dt.round("min")).dropna(subset="time").drop_duplicates()
+    if not table.sla.notna().any():
+        raise InputError("the gauges hold no valid value: all are NaN or fill values.")
+    if (repeated := table.duplicated(["station", "time"])).any():
+        raise InputError(
+            f"gauge {table.station[repeated].iloc[0]} has two different values at {table.time[repeated].iloc[0]}."
+        )
+    levels = table.set_index(["station", "time"]).filter(like="sla").to_xarray()
+    for field in levels.data_vars.values():
+        field.attrs["units"] = "m"
+    places = table.groupby("station")[["longitude", "latitude"]].first().loc[levels.station.values]
+    levels = levels.assign_coords({name: ("station", places[name].to_numpy()) for name in places})
+    for why in ("missing_flagged", "missing_impossible"):
+        if count := sum(part.attrs.get(why, 0) for part in parts):
+            levels.attrs[why] = count
+    return levels.assign_attrs(skipped_files="\n".join(skipped)) if skipped else levels

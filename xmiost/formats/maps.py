@@ -1,0 +1,191 @@
+"""Gridded maps: Copernicus L4, AVISO MIOST, mean dynamic topographies, model output."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..earth.sphere import wrap
+from ..errors import InputError
+from ..io.names import STANDARD_NAMES, base_name, simplify, unit_factor
+from ..io.roles import declared_role
+from ..io.schema import blanked, counted
+from ..io.sources import Source, expand, read_all, read_each
+from ..io.variables import Finder
+from . import curvilinear
+from .doppler import holds_radar_radials
+from .observations import as_dataset
+
+HEIGHTS = ("sla", "adt", "mdt", "err_sla")
+SPEEDS = ("ugosa", "vgosa", "ugos", "vgos", "u", "v", "err_ugosa", "err_vgosa")
+AXES = ("time", "latitude", "longitude")
+
+
+def _from_rows(found: Finder) -> Finder:
+    """A table that lists every cell of a grid, as that grid."""
+    lon, lat = found.position()
+    axes = {"latitude": lat.values, "longitude": lon.values}
+    axes = ({"time": found.time().values} if found.has("time") else {}) | axes
+    index = pd.MultiIndex.from_arrays(list(axes.values()), names=list(axes))
+    taken = {found.name(axis) for axis in axes}
+    columns = {str(name): v for name, v in found.data.variables.items() if name not in taken and v.dims == ("row",)}
+    table = pd.DataFrame({name: v.values for name, v in columns.items()}, index)
+    if index.has_duplicates:  # a map saved with its bounds repeats each cell
+        same = table.groupby(level=list(axes)).nunique(dropna=False).max() <= 1
+        if not all(same[name] for role in HEIGHTS + SPEEDS if (name := found.name(role)) in same):
+            return found
+        table = table.loc[~index.duplicated(), same]
+    if np.prod(index.levshape, dtype=float) > 4 * len(table):
+        return found
+    data = table.to_xarray()
+    for name in data.data_vars:
+        data[name].attrs = columns[str(name)].attrs
+    return replace(found, data=data, variables={k: v for k, v in found.variables.items() if k not in axes})
+
+
+def _fields(found: Finder, plane: set[Hashable]) -> dict[Hashable, xr.Variable]:
+    """The variables on both dimensions of the plane; those that we know are in SI units, under our names."""
+    roles = {found.name(role): role for role in (*HEIGHTS, *SPEEDS) if found.has(role)}
+    axes, fields = [found.name(axis) for axis in AXES], {}
+    for name, variable in found.data.data_vars.variables.items():
+        if not plane <= set(variable.dims) or name in axes:
+            continue
+        if role := roles.get(str(name)):
+            unit = "m" if role in HEIGHTS else "m s-1"
+            attrs = {key: value for key, value in variable.attrs.items() if not key.startswith("valid_")}
+            if base_name(name) == "ssh" and role not in found.variables and declared_role(name, variable) is None:
+                attrs["height_reference"] = "unknown"
+            variable = found.measured(role, unit) if found.screen else found.number(role, unit)
+            variable.attrs = attrs | {"units": unit}
+        fields[role or name] = variable
+    return fields
+
+
+def _is_east_or_north(name: Hashable, field: xr.Variable) -> bool:
+    """False for a current along the axes of a model's grid."""
+    return name not in ("u", "v") or field.attrs.get("standard_name") in STANDARD_NAMES[str(name)]
+
+
+def _joined_at_the_seam(maps: xr.Dataset) -> xr.Dataset:
+    """A box cut from a global map across its seam has a jump in its longitudes. Put its two parts side by side."""
+    steps = np.diff(maps["longitude"].values.astype(float))
+    if steps.size < 2 or not ((steps > 0).all() or (steps < 0).all()):
+        return maps
+    widest, around = int(np.abs(steps).argmax()), 360 - np.abs(steps).sum()
+    if 0 < around < 1.5 * np.median(np.abs(steps)) < abs(steps[widest]):
+        return maps.roll(longitude=-widest - 1, roll_coords=True)
+    return maps
+
+
+def normalise(found: Finder, regrid: bool = True) -> xr.Dataset:
+    """A map on ([time,] latitude, longitude), in SI units, with our names for the variables we know."""
+    if set(found.data.dims) == {"row"}:
+        found = _from_rows(found)
+    lon, lat = found.position()
+    if lon.dims == lat.dims and lon.ndim == 2:
+        across, along = lon.dims if (lon == lon[0]).all() else lon.dims[::-1]
+        if (lon == lon.isel({across: 0})).all() and (lat == lat.isel({along: 0})).all():  # regular after all
+            lon, lat = lon.isel({across: 0}), lat.isel({along: 0})
+    time = {"time": found.time()} if found.has("time") else {}
+    plane = {*lon.dims, *lat.dims}
+    if (
+        len(plane) != 2
+        or lon.ndim != lat.ndim
+        or holds_radar_radials(found)
+        or any(plane & set(t.dims) for t in time.values())
+    ):
+        raise InputError(
+            f"{found.origin} is a track or a list of points, where a gridded map is expected. "
+            "Open observations with their own reader, such as open_alongtrack, and check the order of the arguments."
+        )
+    fields, attrs = _fields(found, plane), found.data.attrs | blanked(found)
+    if lon.ndim == 2:
+        if not regrid:
+            raise InputError(f"{found.origin} is on a curvilinear grid. Regrid it to longitude and latitude first.")
+        fields = {name: field for name, field in fields.items() if _is_east_or_north(name, field)}
+        fields, lon, lat = curvilinear.regrid(fields, lon, lat, found.origin)
+        attrs["regridded"] = "linearly, from a curvilinear grid"
+    if not fields:
+        raise InputError(f"{found.origin} has no variable on its latitudes and longitudes.")
+    coords = {"latitude": lat, "longitude": lon} | time
+    dims = {variable.dims[0]: axis for axis, variable in coords.items() if variable.dims}
+    for name, variable in fields.items():
+        variable = variable.squeeze([d for d in variable.dims if d not in dims and variable.sizes[d] == 1])
+        field = xr.Variable([dims.get(dim, dim) for dim in variable.dims], variable.data, variable.attrs)
+        if time and not time["time"].dims:
+            field = field.set_dims(("time", *field.dims))
+        fields[name] = field.transpose(..., *(axis for axis in AXES if axis in field.dims))
+    labels = {axis: (axis, np.atleast_1d(v.values), v.attrs) for axis, v in coords.items()}
+    return _joined_at_the_seam(xr.Dataset(fields, labels, attrs))
+
+
+def _on_longitudes_of(first: xr.Dataset, other: xr.Dataset) -> xr.Dataset:
+    """`other` with the longitudes of `first`, if it has the same meridians in another convention."""
+    own, wanted = (wrap(each["longitude"].values.astype(float) + 1e-3, 0) for each in (other, first))
+    if own.size != wanted.size or not np.allclose(np.sort(own), np.sort(wanted), atol=1e-4, rtol=0):
+        return other
+    order = np.argsort(own)[np.argsort(np.argsort(wanted))]
+    same_order = (order == np.arange(order.size)).all()
+    return (other if same_order else other.isel(longitude=order)).assign_coords(longitude=first["longitude"])
+
+
+def as_maps(data: Any, what: str = "the map", name: str = "sla") -> xr.Dataset:
+    return normalise(Finder(as_dataset(data, what, name), what))
+
+
+def as_field(data: Any, what: str) -> xr.DataArray:
+    """One map without time, such as a mean dynamic topography, from a DataArray, a Dataset or a file."""
+    if isinstance(data, xr.DataArray):
+        data = data.to_dataset(name=what)
+    maps = as_maps(data, what) if isinstance(data, xr.Dataset) else open_maps(data)
+    names = [name for name in maps.data_vars if simplify(name) == what] or list(maps.data_vars)
+    if len(names) != 1:
+        raise InputError(f"{what} holds several variables ({', '.join(map(str, names))}). Pass the one to use.")
+    field = maps[names[0]]
+    field = field.squeeze([dim for dim in field.dims if dim not in AXES[1:] and field.sizes[dim] == 1], drop=True)
+    if field.dims != AXES[1:]:
+        raise InputError(f"{what} must depend on latitude and longitude alone, not on {field.dims}.")
+    if what == "mdt" and (factor := unit_factor(field.attrs.get("units", "m"), "m")) not in (None, 1):
+        field = field * factor
+    return field.load()
+
+
+def open_maps(
+    source: Source,
+    *,
+    variables: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    lazy: bool = False,
+    skip_corrupt: bool = False,
+) -> xr.Dataset:
+    """Read gridded maps or a mean dynamic topography, joining files along time.
+
+    The arguments are those of :func:`open_alongtrack`. The result is on ``(time, latitude, longitude)``,
+    in metres and metres per second. Use ``lazy=True`` for more maps than fit in memory. A model's curvilinear
+    grid is interpolated onto axes with half its spacing; currents along its own axes are left out.
+    """
+
+    def convert(raw: xr.Dataset, origin: str) -> xr.Dataset:
+        maps = normalise(Finder(raw, origin, variables or {}, units or {}, screen=True))
+        return maps.chunk() if lazy and not maps.chunks else maps
+
+    read = partial(read_each, convert=convert, lazy=lazy, columns=(variables or {}).values())
+    parts, skipped = read_all([(item, partial(read, item)) for item in expand(source)], skip_corrupt)
+    maps = parts[0]
+    if len(parts) > 1:
+        parts = [_on_longitudes_of(maps, part) for part in parts]
+        try:
+            maps = xr.concat(parts, "time", data_vars="all", coords="minimal", compat="override", join="exact")
+        except (ValueError, KeyError) as error:
+            raise InputError(f"the files are not maps on one grid, so they cannot be joined: {error}") from error
+        maps = maps.assign_attrs(counted(parts, ("missing_",)))
+    if "time" in maps.indexes:
+        if maps.indexes["time"].has_duplicates:
+            repeated = maps.indexes["time"][maps.indexes["time"].duplicated()][0]
+            raise InputError(f"there are several maps for {repeated}. Keep one file for each time.")
+        maps = maps if maps.indexes["time"].is_monotonic_increasing else maps.sortby("time")
+    return maps.assign_attrs(skipped_files="\n".join(skipped)) if skipped else maps

@@ -1,0 +1,90 @@
+"""What the readers understand of a file, in words: `xmiost inspect`."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ..errors import DataWarning
+from ..io.schema import DIM, Kind, drop_missing
+from ..io.sources import first_of, read_each
+from ..io.variables import Finder
+from . import codar
+from .alongtrack import alongtrack
+from .drifters import drifters, numbered_columns
+from .gauges import gauges, headerless
+from .maps import normalise
+from .radials import radials
+from .swath import swath
+
+CONVERTERS: dict[str, Callable[[Finder], xr.Dataset]] = {
+    "alongtrack": alongtrack,
+    "drifters": drifters,
+    "radials": radials,
+    "swath": partial(swath, spacing=10.0, time=None, nadir=False),
+    "gauges": gauges,
+    "maps": normalise,
+}
+SHOWN_PLATFORMS = 8
+
+
+def guess_kind(found: Finder) -> str:
+    if found.has("radial_velocity"):
+        return "radials"
+    heights = found.has("sla") or found.has("adt")
+    if not found.has("longitude") or (found.raw("longitude")[0].size == 1 and heights):
+        return "gauges"
+    lon, lat = found.position()
+    time = found.raw("time")[0].dims if found.has("time") else None
+    if lon.ndim == 2 and heights:
+        is_swath = found.has("cross_track_distance") if time is None else set(time) & set(lon.dims)
+        return "swath" if is_swath else "maps"
+    if lon.dims != lat.dims and (found.has("mdt") or heights or found.has("ugos")):
+        return "maps"
+    if heights:
+        return "alongtrack"
+    is_radar = time == () or (lon.dims != lat.dims and found.has("u") and set(lon.dims) <= set(found.raw("u")[0].dims))
+    return "radials" if is_radar else "drifters"
+
+
+def _contents(data: xr.Dataset, blanked: Mapping[str, int]) -> list[str]:
+    lines, reasons = [], {why: count for why, count in blanked.items() if count}
+    if DIM in data.dims:
+        data = drop_missing(data)
+        names = np.unique(data["platform"].values).tolist()
+        more = f" and {len(names) - SHOWN_PLATFORMS} more" if len(names) > SHOWN_PLATFORMS else ""
+        lines += [f"platforms: {', '.join(names[:SHOWN_PLATFORMS])}{more}", f"kept: {data.sizes[DIM]:,} rows"]
+        if "kind" in data:
+            lines[-1] += f" ({', '.join(Kind(kind).name.lower() for kind in np.unique(data['kind'].values))})"
+        reasons["missing or fill values"] = data.attrs["dropped_missing"] - sum(reasons.values())
+        reasons["nadir points within the swath"] = data.attrs.get("dropped_nadir", 0)
+    else:
+        lines.append(f"grid: {' x '.join(f'{size} {dim}' for dim, size in data.sizes.items())}")
+    if "time" in data.coords and data["time"].size:
+        first, last = np.datetime_as_string(np.sort(data["time"].values)[[0, -1]], "s")
+        lines.append(f"period: {first} to {last} UTC")
+    dropped = ", ".join(f"{count:,} {why}" for why, count in reasons.items() if count > 0)
+    return [*lines, f"dropped: {dropped or 'nothing'}"]
+
+
+def describe(path: str, kind: str | None, variables: Mapping[str, str], units: Mapping[str, str]) -> str:
+    lines: list[str] = []
+
+    def convert(raw: xr.Dataset, origin: str) -> xr.Dataset:
+        chosen = kind or guess_kind(Finder(raw, origin, variables, units))
+        found = Finder(raw, origin, variables, units, screen=True)
+        data, understood = CONVERTERS[chosen](found), found.understood
+        lines.append(f"read as: {chosen}")
+        for role, (name, unit) in understood.chosen.items():
+            lines.append(f"{role}: {name}" + (f" [{unit}]" if unit else ""))
+        lines.append(f"flags: {', '.join(dict.fromkeys(understood.flags)) or 'none'}")
+        lines.extend(_contents(data, understood.blanked))
+        return xr.Dataset()
+
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", DataWarning)
+        read_each(path, convert, columns=variables.values(), parser=first_of(codar.parse, numbered_columns, headerless))
+    lines += [f"warning: {each.message}" for each in said if each.category is DataWarning]
+    return "\n  ".join([path, *lines])

@@ -1,0 +1,1 @@
+"""Where the elements lie: lattices, coasts and the flow; and their values at observations and on grids."""

@@ -1,0 +1,175 @@
+"""A prior from the dynamics of eddies: a 1.5-layer quasi-geostrophic model, in the flow of a first solve.
+
+With U that flow and L the radius of deformation, the height obeys
+
+    (laplacian - 1 / L^2) dh/dt = -U . grad(laplacian h) + drift + damping + forcing.
+
+The unknowns are the Fourier coefficients of each day's forcing, so solving for them is a weak-constraint 4D-Var.
+The full tangent-linear model has one more term, in the first solve's vorticity. It makes errors grow, and
+maps no better.
+"""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ....earth.constants import KM_PER_DAY
+from ...prior import laws
+from ...prior.spectrum import band_covariance
+from ...solve.kernels import U, inlined, kernel
+from ..lattice import Basis
+from . import currents
+from .cubics import Weights, lagrange
+from .currents import Flow
+from .layers import DynamicLayer
+
+EDGE = 5  # cells at the raster's border in which nothing moves; no stencil then leaves it
+LONGEST_MOVE = 1.9  # cells in one step
+MOST_STEPS = 2  # in one interval
+USUAL_MOVE = 0.8  # cells in one step, which the fastest hundredth of the flow may exceed
+
+
+@kernel
+def _laplacian(field: np.ndarray, out: np.ndarray) -> None:
+    """Add it to `out`, in units of cells. For a field that is zero near its border, this is its own transpose."""
+    width, values, sums = field.shape[1], field.ravel(), out.ravel()
+    for n in range(width, field.size - width):
+        around = values[U(n - 1)] + values[U(n + 1)] + values[U(n - width)] + values[U(n + width)]
+        sums[U(n)] += around - np.float32(4) * values[U(n)]
+
+
+@inlined
+def _upstream(departure: np.complex64, cell: int, width: int) -> tuple[int, Weights, Weights]:
+    """The first of the 4 by 4 cells around where a cell's water was, and their weights along x and y."""
+    x, y = np.floor(departure.real), np.floor(departure.imag)
+    return cell + (int(y) - 1) * width + int(x) - 1, lagrange(departure.real - x), lagrange(departure.imag - y)
+
+
+@kernel
+def tendency(cells: np.ndarray, departure: np.ndarray, height: np.ndarray, out: np.ndarray) -> None:
+    """Add one step's change of potential vorticity to `out`, in the `cells` where water moves."""
+    spin = np.zeros_like(height)
+    _laplacian(height, spin)
+    width, vorticity, changes = height.shape[1], spin.ravel(), out.ravel()
+    for index in range(cells.size):
+        cell = cells[index]
+        first, (a, b, c, d), along_y = _upstream(departure[index], cell, width)
+        change = -vorticity[U(cell)]
+        for line in range(4):
+            n = first + line * width
+            row = a * vorticity[U(n)] + b * vorticity[U(n + 1)] + c * vorticity[U(n + 2)] + d * vorticity[U(n + 3)]
+            change += along_y[line] * row
+        changes[U(cell)] += change
+
+
+@kernel
+def tendency_transpose(cells: np.ndarray, departure: np.ndarray, change: np.ndarray, height: np.ndarray) -> None:
+    spin = np.zeros_like(height)
+    width, vorticity, changes = height.shape[1], spin.ravel(), change.ravel()
+    for index in range(cells.size):
+        cell = cells[index]
+        value, (first, along_x, along_y) = changes[U(cell)], _upstream(departure[index], cell, width)
+        for line in range(4):
+            for column in range(4):
+                vorticity[U(first + line * width + column)] += along_x[column] * (along_y[line] * value)
+        vorticity[U(cell)] -= value
+    _laplacian(spin, height)
+
+
+class Propagator:
+    """From the unknowns, on (day, wavenumber), to the coefficients of a dynamic layer; and its transpose."""
+
+    def __init__(self, basis: Basis, flow: Flow) -> None:
+        assert isinstance(basis.layer, DynamicLayer)
+        self.layer, self.cell, self.interval = basis.layer, float(basis.steps[0]), float(basis.steps[2])
+        self.columns, self.rows, self.days = basis.counts.tolist()
+        self.shape = (fft.next_fast_len(self.rows + 2, True), fft.next_fast_len(self.columns + 2, True))
+        self._set_flow(basis, flow)
+        self._set_spectrum()
+        level = basis.variance.reshape(self.rows, self.columns)
+        self.amplitude = np.zeros(self.shape, np.float32)
+        self.amplitude[: self.rows, : self.columns] = np.sqrt(level)
+        self.typical_variance = float(np.median(level))
+
+    def _set_flow(self, basis: Basis, flow: Flow) -> None:
+        rows, columns = np.indices(self.shape)
+        places = complex(*basis.origin[:2]) + self.cell * (columns + 1j * rows)
+        on_flow = (places - complex(*flow.origin[:2])) / currents.CELL
+        moving = ndimage.map_coordinates(flow.fade, [on_flow.imag, on_flow.real], order=1) > 0
+        inside = np.zeros(self.shape, bool)
+        inside[EDGE:-EDGE, EDGE:-EDGE] = True
+        self.cells = np.flatnonzero(moving & inside)
+        days = basis.origin[2] + self.interval * (np.arange(self.days) + 0.5)
+        velocity = flow.smoothed(laws.DYNAMIC_SMOOTHING)
+        fast = np.quantile(np.abs(velocity), 0.99) * self.interval / self.cell
+        self.steps = int(np.clip(np.ceil(fast / USUAL_MOVE), 1, MOST_STEPS))
+        self.step = self.interval / self.steps
+        moves = flow.moves(velocity, places.ravel()[self.cells], days, -self.step) / np.float32(self.cell)
+        self.departure = moves * np.minimum(1, LONGEST_MOVE / np.maximum(np.abs(moves), 1e-9))
+
+    def _set_spectrum(self) -> None:
+        layer = self.layer
+        ky, kx = 2 * np.pi * fft.fftfreq(self.shape[0])[:, None], 2 * np.pi * fft.rfftfreq(self.shape[1])  # a cell
+        operator = 2 * np.cos(kx) + 2 * np.cos(ky) - 4 - (self.cell / layer.radius) ** 2
+        self.inverse = (1 / operator).astype(np.float32)
+        wavelength = 2 * np.pi * self.cell / np.maximum(np.hypot(kx, ky), 1e-9)
+        self.kept = np.exp(-self.interval / laws.dynamic_memories(wavelength))  # of a wave, after an interval
+        drift = (kx * layer.drift[0] + ky * layer.drift[1]) * KM_PER_DAY * self.step / self.cell
+        self.carry_on = (self.kept ** (1 / self.steps) * np.exp(-1j * drift)).astype(np.complex64)
+        north, east = (np.minimum(np.arange(size), size - np.arange(size)) for size in self.shape)
+        lag = self.cell * np.hypot(north[:, None], east)
+        covariance = sum(
+            share * band_covariance(w, lag) for w, share in zip(layer.wavelengths, layer.shares, strict=True)
+        )
+        self.spectrum = np.maximum(fft.rfft2(covariance).real, 0)
+        self.forced = np.flatnonzero((self.spectrum > 1e-3 * self.spectrum.max()) & (kx > 0) & (kx < 3))
+        spline = (np.sinc(kx / (2 * np.pi)) * np.sinc(ky / (2 * np.pi))) ** 4  # what the elements leave of a wave
+        forcing = np.sqrt(self.spectrum * (1 - self.kept**2) / 2) * operator / spline
+        self.forcing = forcing.ravel()[self.forced].astype(np.float32)
+
+    @property
+    def size(self) -> int:
+        """The unknowns: a cosine and a sine for each day and forced wavenumber."""
+        return 2 * self.days * self.forced.size
+
+    def seen(self, weight: float) -> np.ndarray:
+        """Roughly the diagonal of G' R^-1 G, where `weight` is the sum of R^-1."""
+        density = weight / (self.days * self.rows * self.columns)
+        by_wave = (2 * self.typical_variance * density * self.spectrum * (1 + self.kept) ** 2).ravel()[self.forced]
+        return np.tile(np.repeat(by_wave, 2), self.days).astype(np.float32)
+
+    def forward(self, unknowns: np.ndarray) -> np.ndarray:
+        """The coefficients, on (node, time)."""
+        spectra = np.zeros((self.days, self.inverse.size), np.complex64)
+        spectra[:, self.forced] = (
+            np.ascontiguousarray(unknowns).view(np.complex64).reshape(self.days, -1) * self.forcing
+        )
+        changes = fft.irfft2(spectra.reshape(self.days, *self.inverse.shape), self.shape, norm="ortho")
+        changes *= self.amplitude / np.float32(self.steps)
+        state, height = np.zeros(self.inverse.shape, np.complex64), np.zeros(self.shape, np.float32)
+        heights = np.empty((self.days, self.rows, self.columns), np.float32)
+        for day in range(self.days):
+            heights[day] = height[: self.rows, : self.columns]
+            for _ in range(self.steps):
+                change = changes[day].copy()
+                tendency(self.cells, self.departure[day], height, change)
+                state = self.carry_on * (state + self.inverse * fft.rfft2(change))
+                height = fft.irfft2(state, self.shape)
+        return np.ascontiguousarray(heights.reshape(self.days, -1).T)
+
+    def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
+        heights = np.ascontiguousarray(coefficients.reshape(-1, self.days).T).reshape(
+            self.days, self.rows, self.columns
+        )
+        state, height = np.zeros(self.inverse.shape, np.complex64), np.zeros(self.shape, np.float32)
+        changes, carry_back = np.zeros((self.days, *self.shape), np.float32), self.carry_on.conj()
+        for day in range(self.days - 1, -1, -1):
+            for _ in range(self.steps):
+                state = carry_back * (state + fft.rfft2(height))
+                change, height = fft.irfft2(self.inverse * state, self.shape), np.zeros(self.shape, np.float32)
+                tendency_transpose(self.cells, self.departure[day], change, height)
+                changes[day] += change
+            height[: self.rows, : self.columns] += heights[day]
+        changes *= self.amplitude / np.float32(self.steps)
+        # Each forced wavenumber also stands for its opposite, which a real transform leaves out.
+        spectra = fft.rfft2(changes, norm="ortho").reshape(self.days, -1)[:, self.forced] * (2 * self.forcing)
+        return np.ascontiguousarray(spectra).view(np.float32).ravel()

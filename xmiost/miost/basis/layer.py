@@ -1,0 +1,110 @@
+"""A layer: one lattice of elements of one size. Components are made of layers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError, numbers, one_of, positive
+from ...settings import Settings
+
+FIELDS = ("geostrophic", "height", "rotational", "divergent", "inertial")
+LANES = 16  # the cosine and sine of up to eight waves
+
+
+@dataclass(frozen=True, repr=False)
+class Layer(Settings):
+    r"""Elements :math:`\cos(k_x x + k_y y - \omega t + \Phi)\,f_{tap}` that pave space and time.
+
+    See Ubelmann et al. 2021, Eq. 18.
+
+    Parameters
+    ----------
+    field : str
+        What the elements are. ``"geostrophic"``: a height and its currents. ``"height"``: a height alone.
+        ``"rotational"`` and ``"divergent"``: the potential of a current without height (Eqs. 21-25).
+        ``"inertial"``: a current that turns at the inertial frequency (Eqs. 26-28).
+    half_width : float or (x, y)
+        Half the size of an element, in km.
+    timescale : float
+        Half the duration of an element, in days.
+    variance : float, or a function of (longitude, latitude)
+        The layer's variance at a point: of height, in m2, or else of one component of velocity, in m2/s2.
+    waves : array of shape (n, 3), optional
+        Up to eight carriers :math:`(k_x, k_y, \omega)`, in rad/km and rad/day, which share the variance
+        equally. Without any, the elements are plain bumps.
+    taper : {"smooth", "cosine"}
+        The window of elements with carriers. ``"cosine"`` is the paper's (Eq. 19); its kink makes currents jump.
+    equatorial : float, optional
+        Confine a ``"height"`` layer within this latitude, and measure x in true zonal distance.
+    memory : float, or a function of (longitude, latitude)
+        For elements with carriers: the e-folding time, in days, of the correlation between successive
+        elements. With zero they are independent, as in the paper.
+    """
+
+    field: str
+    half_width: float | tuple[float, float]
+    timescale: float
+    variance: float | Callable[[np.ndarray, np.ndarray], np.ndarray]
+    waves: Sequence[Sequence[float]] | np.ndarray | None = None
+    taper: str = "smooth"
+    equatorial: float | None = None
+    memory: float | Callable[[np.ndarray, np.ndarray], np.ndarray] = 0.0
+
+    def __post_init__(self) -> None:
+        one_of("field", self.field, FIELDS)
+        one_of("taper", self.taper, ("smooth", "cosine"))
+        positive("half_width", self.half_width, many=True)
+        numbers("half_width", self.half_width, 2 if np.ndim(self.half_width) else 1)
+        positive("timescale", self.timescale)
+        positive("equatorial", self.equatorial, optional=True)
+        for name in ("variance", "memory"):
+            if not callable(getattr(self, name)):
+                positive(name, getattr(self, name), zero=True)
+        if self.equatorial is not None and self.field != "height":
+            raise InputError("only a 'height' layer can be equatorial.")
+        if self.waves is not None:
+            waves = numbers("waves", self.waves)
+            if waves.ndim != 2 or waves.shape[1] != 3 or len(waves) > LANES // 2 or self.field == "inertial":
+                raise InputError(
+                    "waves must be up to 8 rows of (kx, ky, omega); use more layers for more. An "
+                    "inertial layer has none."
+                )
+            object.__setattr__(self, "waves", tuple(map(tuple, waves.tolist())))
+
+    @property
+    def is_bumps(self) -> bool:
+        return self.waves is None and self.field != "inertial"
+
+    @property
+    def has_height(self) -> bool:
+        return self.field in ("geostrophic", "height")
+
+    @property
+    def wavelength(self) -> float:
+        """The typical wavelength in km, of carrier and window together."""
+        return 2 * np.pi / self.wavenumber
+
+    @property
+    def span(self) -> int:
+        """Elements that overlap along each axis of space. Bumps need four to add up to a flat field."""
+        return 4 if self.is_bumps else 2
+
+    @property
+    def spacing(self) -> np.ndarray:
+        return np.broadcast_to(np.asarray(self.half_width, float), 2) * 2 / self.span
+
+    @property
+    def tapers(self) -> tuple[str, str]:
+        """The windows in space and in time."""
+        if self.field == "inertial":
+            return self.taper, "gaussian"
+        if self.is_bumps:
+            return "hann", "hann"
+        return ("smooth", "hann") if self.taper == "smooth" else ("cosine", "cosine")
+
+    @property
+    def wavenumber(self) -> float:
+        """The typical wavenumber in rad/km, of carrier and window together."""
+        carrier = 0.0 if self.waves is None else np.mean(np.sum(np.asarray(self.waves)[:, :2] ** 2, axis=1))
+        return float(np.sqrt(carrier + np.sum(np.pi**2 / 3 / np.broadcast_to(self.half_width, 2) ** 2.0)))

@@ -1,0 +1,34 @@
+"""Points located on a tile's plane."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ...earth.sphere import Plane
+
+
+@dataclass(frozen=True)
+class Sites:
+    lon: np.ndarray
+    lat: np.ndarray
+    days: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    east: np.ndarray  # the image on the plane, as x + iy, of 1 km eastward
+    azimuth: np.ndarray  # of the velocity wanted here, in radians from east; NaN for a height
+    total: np.ndarray  # whether that velocity includes the ageostrophic currents
+
+    @classmethod
+    def on(cls, plane: Plane, lon: Any, lat: Any, days: Any = 0.0, azimuth: Any = np.nan, total: Any = True) -> "Sites":
+        days, azimuth, total = (np.broadcast_to(values, lon.shape) for values in (days, azimuth, total))
+        return cls(lon, lat, days, *plane.locate(lon, lat), azimuth, total)
+
+    def __len__(self) -> int:
+        return self.x.size
+
+    def __getitem__(self, index: Any) -> "Sites":
+        return Sites(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    def along(self, azimuth: float) -> "Sites":
+        return replace(self, azimuth=np.broadcast_to(azimuth, self.x.shape))

@@ -1,0 +1,124 @@
+"""One factor pair (W, C) of the operator: (G eta)[row] = sum over nodes of W times sum over lanes of C times eta."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ... import threads
+
+
+def aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """Zeros on a 64-byte boundary, so that no vector load straddles two cache lines."""
+    size = int(np.prod(shape))
+    buffer = np.zeros(size + 16, np.float32)
+    return buffer[(-buffer.ctypes.data % 64) // 4 :][:size].reshape(shape)
+
+
+def to_complex(lanes: Any) -> Any:
+    """Each wave's cosine and sine coefficients, from a last axis of 16 lanes, as one complex number."""
+    return lanes[..., :8] + 1j * lanes[..., 8:]
+
+
+def to_lanes(waves: Any) -> Any:
+    return np.concatenate([waves.real, waves.imag], axis=-1)
+
+
+@dataclass(frozen=True)
+class Term:
+    """W is stored by runs: consecutive entries, such as a pass crossing a cell, that share their nodes and time."""
+
+    rows: np.ndarray  # (entries,): the observation of each entry
+    space: np.ndarray  # (entries, corners): the window in space
+    carrier: np.ndarray | None  # (entries, 16): C; None where it is 1
+    starts: np.ndarray  # (runs + 1,): the first entry of each run
+    nodes: np.ndarray  # (runs, corners)
+    step: np.ndarray  # (runs,): the first time node
+    time: np.ndarray  # (runs, 4): the window in time; (runs, 1) for a single time node
+    side: int | None = None  # the one right-hand side that it serves, where each fold has its own flow
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in vars(self).values() if isinstance(array, np.ndarray))
+
+    def weights(self, shape: tuple[int, ...], rows: int) -> Any:
+        """W in full, as a SciPy CSR array with a line for every observation."""
+        from scipy.sparse import csr_array
+
+        nodes, steps = shape[:2]
+        run = np.repeat(np.arange(self.step.size), np.diff(self.starts))
+        columns = (self.nodes * steps + self.step[:, None])[run][:, :, None] + np.arange(
+            self.time.shape[1], dtype=np.int32
+        )
+        values = self.space[:, :, None] * self.time[run][:, None, :]
+        pointers = np.append(0, np.cumsum(np.bincount(self.rows, minlength=rows))) * (
+            self.nodes.shape[1] * self.time.shape[1]
+        )
+        return csr_array((values.ravel(), columns.ravel(), pointers), shape=(rows, nodes * steps))
+
+    def carriers(self, rows: int) -> np.ndarray:
+        """C in full."""
+        if self.carrier is None:
+            return np.ones((rows, 1), np.float32)
+        full = np.zeros((rows, self.carrier.shape[1]), np.float32)
+        full[self.rows] = self.carrier
+        return full
+
+
+class Model(Protocol):
+    """A linear map from unknowns of unit variance to coefficients on (node, time)."""
+
+    days: int
+    rows: int
+    columns: int
+
+    def forward(self, unknowns: np.ndarray) -> np.ndarray: ...
+
+    def adjoint(self, coefficients: np.ndarray) -> np.ndarray: ...
+
+    def seen(self, weight: float) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Block:
+    """A set of unknowns: their prior deviations, on (node, time[, lane]), and the terms that observe them."""
+
+    deviation: np.ndarray
+    terms: list[Term]
+    # Complex, on (node, time, wave): what a wave is expected to be, over what it was at the time before.
+    # Its modulus, the persistence, is one number for each node.
+    link: np.ndarray | None = None
+    # Where the unknowns drive a model, whose result the terms observe: one for all right-hand sides, or one for each.
+    models: Sequence[Model] = ()
+
+    def model(self, side: int) -> Model:
+        return self.models[side % len(self.models)]
+
+    def coefficients(self, unknowns: np.ndarray) -> np.ndarray:
+        """The elements' coefficients, for unknowns with a leading axis of right-hand sides."""
+        if not self.models:
+            return unknowns
+        return np.array(threads.each(lambda n: self.model(n).forward(unknowns[n].ravel()), range(len(unknowns))))
+
+    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
+        """Samples of the prior."""
+        z = random.standard_normal((count, *self.deviation.shape), np.float32)
+        if self.link is not None:
+            waves, fresh = to_complex(z), np.sqrt(1 - np.abs(self.link[:, 0]) ** 2)
+            for step in range(1, z.shape[2]):
+                waves[:, :, step] = self.link[:, step] * waves[:, :, step - 1] + fresh * waves[:, :, step]
+            z = to_lanes(waves)
+        return z * self.deviation
+
+    def covariance(self, eta: np.ndarray) -> np.ndarray:
+        """Q eta."""
+        scaled = self.deviation * eta
+        if self.link is not None:
+            waves = to_complex(scaled)
+            past, future = waves.copy(), waves.copy()
+            for step in range(1, waves.shape[1]):
+                past[:, step] += self.link[:, step] * past[:, step - 1]
+                future[:, -step - 1] += self.link[:, -step].conj() * future[:, -step]
+            scaled = to_lanes(past + future - waves)
+        return self.deviation * scaled

@@ -1,0 +1,79 @@
+"""The flow that the elements follow: the currents of an earlier solve, and the mean current."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...earth.constants import KM_PER_DAY
+from ..basis.coasts import CELL as COAST_CELL
+from ..basis.flow.currents import CELL, STEP, Flow
+from ..basis.gridding import Layers, Sampler
+from ..components import Component, Geostrophy
+from ..prior import laws
+from .cg import solve
+from .operator import Operator
+from .problem import Problem
+from .system import System
+
+MARGIN = 2  # cells around the observations
+TOLERANCE = 5e-3
+
+
+def _fade(problem: Problem, x: np.ndarray, y: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    from scipy import ndimage
+
+    start, end = laws.FLOW_FADES
+    fade = np.sin(np.pi / 2 * np.clip((np.abs(lat) - start) / (end - start), 0, 1)) ** 2
+    if (coast := problem.coast) is not None:
+        # Every point of the raster whose cell holds land is still, so that no strip of land slips between two.
+        ashore = ndimage.maximum_filter(~coast.sea, int(np.ceil(CELL / COAST_CELL)))
+        where = np.broadcast_arrays((y - coast.origin[1]) / COAST_CELL - 0.5, (x - coast.origin[0]) / COAST_CELL - 0.5)
+        fade = np.where(ndimage.map_coordinates(ashore, where, order=0, mode="nearest"), 0, fade)
+    return fade.astype(np.float32)
+
+
+def flow_of(problem: Problem, layers: Layers) -> Flow:
+    plane, extent = problem.tile.box.plane, problem.extent
+    x, y = (
+        CELL * np.arange(np.floor(v.min() / CELL) - MARGIN, v.max() / CELL + MARGIN + 1) for v in (extent.x, extent.y)
+    )
+    days = np.arange(extent.days.min(), extent.days.max() + 1.5 * STEP, STEP)
+    lon, lat = plane.inverse(x, y[:, None])
+    east = (KM_PER_DAY * plane.locate(lon, lat)[2]).astype(np.complex64)
+    balanced = [(basis, eta) for basis, eta in layers if basis.layer.field == "geostrophic"]
+    _, u, v = Sampler(lon.ravel(), lat.ravel(), days, False)(balanced).reshape(3, days.size, *lon.shape)
+    velocity = u + 1j * v
+    if problem.mean is not None:
+        mean = problem.mean.at(lon, lat)
+        velocity += np.nan_to_num(mean["ugos"] + 1j * mean["vgos"])
+    return Flow(np.array([x[0], y[0], days[0]]), velocity * east, _fade(problem, x, y[:, None], lat))
+
+
+def flows_of(problem: Problem, system: System, operator: Operator, eta: np.ndarray) -> list[Flow]:
+    """The flow of each right-hand side of a solve."""
+    coefficients = operator.unpack(eta)
+    result = []
+    for side in range(len(eta)):
+        bases = system.bases_of(side)
+        layers = [(basis, values[side]) for basis, values in zip(bases, coefficients, strict=False)]
+        result.append(flow_of(problem, layers))
+    return result
+
+
+def asks(components: tuple[Component, ...], advect: bool | str) -> bool:
+    return any(isinstance(component, Geostrophy) and component.advect == advect for component in components)
+
+
+def carried_system(problem: Problem, components: tuple[Component, ...]) -> System:
+    """The system of these components, after a coarse solve has found the flow that any of them follow."""
+    if not asks(components, True):
+        return problem.system(components)
+    system = problem.coarse_system(advected(components, False))
+    operator, weights = system.operator(problem.options.engine), ~system.means.suspect / system.variances
+    eta = solve(operator, system.rows.value[None], weights, TOLERANCE, problem.options.max_iterations).eta
+    return problem.system(components, flows_of(problem, system, operator, eta))
+
+
+def advected(components: tuple[Component, ...], advect: bool | str) -> tuple[Component, ...]:
+    """The components, with those that follow the flow made to do so in another way."""
+    return tuple(replace(c, advect=advect) if isinstance(c, Geostrophy) and c.advect else c for c in components)

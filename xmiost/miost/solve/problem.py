@@ -1,0 +1,171 @@
+"""One tile's inverse problem: the observations made ready, and the prior laid over them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ... import threads
+from ...earth import land
+from ...earth.geostrophy import EQUATORIAL_BAND
+from ...errors import InputError
+from ...io.schema import Kind
+from ...mean import MeanSurface
+from ...pipeline.plan import Tile
+from ...prepare import outliers, superobs
+from ...prepare.passes import number
+from ...prepare.rows import Rows
+from ..basis import laying
+from ..basis.coasts import Coast
+from ..basis.flow.currents import Flow
+from ..basis.lattice import Basis
+from ..basis.layer import Layer
+from ..basis.sites import Sites
+from ..components import Component, Noise, defaults
+from ..components.base import Nuisance
+from ..options import Options
+from ..prior.survey import Survey
+from .system import Means, Part, System, as_noise, mean_length
+
+COARSE_WAVELENGTH = 100.0  # km: what is shorter is hardly seen from another pass, and costs more than all the rest
+CENTRAL_HALO = 100.0  # km beyond a tile, within which its maps are judged
+
+
+def sites_of(tile: Tile, rows: Rows) -> Sites:
+    return Sites.on(tile.box.plane, rows.lon, rows.lat, rows.days, rows.azimuth, rows.kind == Kind.TOTAL_CURRENT)
+
+
+def usable(rows: Rows) -> Rows:
+    equatorial = (rows.kind == Kind.GEOSTROPHIC_CURRENT) & (np.abs(rows.lat) < EQUATORIAL_BAND)
+    return rows.keep(~equatorial, "equatorial_drifters").ordered()
+
+
+class Problem:
+    def __init__(
+        self,
+        rows: Rows,
+        tile: Tile,
+        options: Options,
+        suspect: np.ndarray | None = None,
+        mean: MeanSurface | None = None,
+    ) -> None:
+        """`rows` are as `usable` returns them. `suspect` marks 1 Hz rows already known to be bad."""
+        self.tile, self.options, self.mean = tile, options, mean
+        rows, self.passes = superobs.to_one_hertz(rows)
+        self.suspect = outliers.suspects(rows.value, self.passes) if options.robust else np.zeros(len(rows), bool)
+        self.suspect |= False if suspect is None else suspect
+        trusted = rows.is_height & ~self.suspect
+        self.offset = float(rows.value[trusted].mean(dtype=float)) if trusted.any() else 0.0
+        self.rows = replace(rows, value=rows.value - self.offset * rows.is_height)
+        self.sites = sites_of(tile, rows)
+        if self.suspect.any():
+            clean = self.rows[~self.suspect]
+            self.survey = Survey(tile.box.plane, clean, superobs.passes_of(clean), self.sites[~self.suspect])
+        else:
+            self.survey = Survey(tile.box.plane, self.rows, self.passes, self.sites)
+        period = tile.period
+        lon, lat = tile.box.outline()
+        first, last = (
+            period.days.low - period.blend * period.days.below,
+            period.days.high + period.blend * period.days.above,
+        )
+        outline = Sites.on(tile.box.plane, lon, lat, np.resize([first, last], lon.size))
+        picks = [
+            pick(v)
+            for v in (self.sites.x, self.sites.y, rows.days, rows.lat, rows.lon)
+            for pick in (np.argmin, np.argmax)
+        ]
+        corners = self.sites[np.append(picks, np.arange(0, len(rows), 1 + len(rows) // 2000))]
+        self.extent = Sites(
+            *(np.concatenate([a, b]) for a, b in zip(vars(outline).values(), vars(corners).values(), strict=True))
+        )
+        # Observations all over the land are an idealised ocean, to which real coasts do not apply.
+        real = options.coasts and land.is_inland(corners.lon, corners.lat).mean() < 0.02
+        self.coast = Coast.around(tile.box.plane, self.extent.x, self.extent.y) if real else None
+        self._means: dict[tuple[float, bool], Means] = {}
+
+    def chosen(self) -> tuple[Component, ...]:
+        """The user's components, with the defaults added."""
+        chosen = list(self.options.components)
+        if all(isinstance(component, Nuisance) for component in chosen):
+            chosen = [c for c in defaults(self.survey) if type(c) not in map(type, chosen)] + chosen
+        if not any(isinstance(component, Noise) for component in chosen):
+            chosen.append(Noise())
+        return tuple(chosen)
+
+    def resolve(self) -> tuple[Component, ...]:
+        """The chosen components, with every open parameter filled in by the laws."""
+        return tuple(component.resolve(self.survey) for component in self.chosen())
+
+    def central(self, margin: float = 5.0) -> np.ndarray:
+        """The sound rows in the tile proper, give or take `margin` days; all sound rows, if those are few."""
+        days, inside = self.tile.period.days, np.zeros(len(self.rows), bool)
+        inside[replace(self.tile.box, halo=CENTRAL_HALO).holds(self.rows.lon, self.rows.lat)] = True
+        inside &= ~self.suspect & (self.rows.days >= days.low - margin) & (self.rows.days <= days.high + margin)
+        return inside if inside.sum() > 1000 else ~self.suspect
+
+    def means(self, length: float, swaths: bool = False) -> Means:
+        """Tracks averaged over `length` km; and, if asked, `swaths` in cells of that size."""
+        if (length, swaths) not in self._means:
+            group = self.passes.bins(length)
+            group = number((np.diff(group) != 0) | self.suspect[1:] | self.suspect[:-1])
+            track = superobs.tracks(self.rows, self.passes)
+            if swaths:
+                group = superobs.swath_cells(self.rows, track, group, length)
+            rows, first = superobs.average(self.rows, group)
+            sites = sites_of(self.tile, rows)
+            mismatch = self.survey.mismatch.at(sites.x, sites.y) / self.survey.mean_mismatch
+            self._means[length, swaths] = Means(
+                rows, sites, group, first, np.bincount(group), track[first], self.suspect[first], mismatch
+            )
+        return self._means[length, swaths]
+
+    def parts(self, components: tuple[Component, ...]) -> list[Part]:
+        parts, seen = [], Counter[str]()
+        for owner, component in enumerate(components):
+            seen[component.label] += 1
+            label = component.label if seen[component.label] == 1 else f"{component.label}_{seen[component.label]}"
+            for index, layer in enumerate(component.layers(self.survey)):
+                if not isinstance(layer, Layer):
+                    raise InputError(f"{type(component).__name__}.layers must return a list of xmiost.Layer.")
+                parts.append(Part(owner, index, label, layer))
+        if not parts:
+            raise InputError("none of the components has any element here. Add one, such as xmiost.Geostrophy().")
+        return parts
+
+    def system(self, components: tuple[Component, ...], flows: Sequence[Flow] = ()) -> System:
+        parts = self.parts(components)
+        return self.lay(components, parts, self.means(mean_length(parts) if self.options.average else 0), flows)
+
+    def coarse_system(
+        self, components: tuple[Component, ...], flows: Sequence[Flow] = (), means: Means | None = None
+    ) -> System:
+        """A cheaper system, which leaves the shortest eddies to the noise. `means` are an earlier such system's."""
+        parts = self.parts(components)
+        longest = max((part.layer.wavelength for part in parts if part.is_eddies), default=0)
+        shortest = min(COARSE_WAVELENGTH, longest / 4) if self.rows.is_height.any() else 0
+        short = [part for part in parts if part.is_eddies and part.carrier_wavelength < shortest]
+        kept = [part for part in parts if part not in short]
+        if means is None:
+            means = self.means(mean_length(kept), swaths=True)
+            means = replace(means, left_out=as_noise([part.layer for part in short], means, self.survey.spacing))
+        return self.lay(components, kept, means, flows)
+
+    def lay(self, components: tuple[Component, ...], parts: list[Part], means: Means, flows: Sequence[Flow]) -> System:
+        def lay_one(index: int) -> Basis:
+            plane, epoch = self.tile.box.plane, self.tile.period.days.low
+            return Basis.lay(parts[index].layer, plane, self.extent, epoch, index, self.coast)
+
+        bases = threads.each(lay_one, range(len(parts)))
+        return System.of(components, parts, bases, laying.blocks(bases, means.sites, flows), means, flows)
+
+    def with_prior(self, system: System, components: tuple[Component, ...]) -> System:
+        """A system with the same G, and the Q and R of `components`."""
+        layers = [component.layers(self.survey) for component in components]
+        bases = [
+            basis.with_prior(layers[part.owner][part.number])
+            for part, (_, basis) in zip(system.parts, system.bases, strict=True)
+        ]
+        blocks = [basis.block(block.terms) for basis, block in zip(bases, system.blocks, strict=False)]
+        return System.of(components, system.parts, bases, blocks, system.means, system.flows)

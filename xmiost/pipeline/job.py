@@ -1,0 +1,59 @@
+"""What the pipeline is asked to run: a method, and the variables that it is to produce."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+
+from .._version import __version__
+from ..io.attributes import ATTRIBUTES
+from ..io.grid import Grid
+from ..mean import MeanSurface, add_absolute, restore_mean_current
+from ..prepare.rows import Rows
+from ..settings import to_json
+from .plan import Tile, Tiling
+
+Fields = dict[str, np.ndarray]
+Report = dict[str, Any]
+Outputs = dict[str, tuple[int, ...]]  # each variable's leading axes, such as an ensemble's members
+
+
+class Model(Protocol):
+    """What a method made of one tile's observations."""
+
+    @property
+    def report(self) -> Report: ...
+
+    def evaluate(self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray, paired: bool, **options: Any) -> Fields:
+        """Fields on (time, place); or on (place,) if each place is `paired` with its own time."""
+
+
+class Method(Protocol):
+    def usable(self, rows: Rows) -> Rows:
+        """The rows that the method takes, in the order it needs."""
+
+    def fit(self, rows: Rows, tile: Tile) -> Model: ...
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    method: Method
+    outputs: Outputs
+    settings: Any
+    tiling: Tiling
+    mean: MeanSurface | None = None
+    options: dict[str, Any] = field(default_factory=dict)  # for the models' `evaluate`
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        settings = {"settings": to_json(self.settings), "tiling": to_json(self.tiling)}
+        return {"method": self.name, "source": f"xmiost {__version__}", **settings}
+
+    def mean_on(self, grid: Grid) -> dict[str, xr.Variable] | None:
+        return self.mean.on(grid) if self.mean else None
+
+    def label(self, fields: dict[str, Any], grid: Grid, mean: dict[str, xr.Variable] | None) -> xr.Dataset:
+        maps = grid.dataset(fields, ATTRIBUTES).assign_attrs(self.attrs)
+        return maps if mean is None else add_absolute(restore_mean_current(maps, mean), mean)

@@ -1,0 +1,70 @@
+"""What a store was asked for, and how a new request differs from that."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..earth.constants import to_dates
+from ..io.grid import Points
+from ..prepare.rows import COLUMNS, Rows
+from ..settings import digest, plain
+from .job import Job
+
+
+def settings_of(job: Job, points: Points) -> dict[str, Any]:
+    """All that decides the values, but for observations and times. Without defaults, so that settings can be added."""
+    grid: dict[str, Any] = {
+        name: [float(axis.flat[0]), float(axis.flat[-1]), axis.size]
+        for name, axis in (("latitude", points.lat), ("longitude", points.lon))
+    }
+    grid["points"] = digest(points.lon, points.lat, points.days if points.paired else np.zeros(0))
+    options = plain(job.settings, defaults=False)
+    options.pop("engine", None)  # all engines give the same map
+    return {
+        "method": job.name,
+        "grid": grid,
+        "mask": digest(points.sea),
+        "options": options,
+        "variables": sorted(job.outputs),
+        "tiling": plain(job.tiling, defaults=False),
+        "mdt": job.mean and digest(job.mean.fields, job.mean.lon, job.mean.lat),
+    }
+
+
+def differences(old: Any, new: Any, name: str = "") -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in dict.fromkeys([*old, *new]):
+            yield from differences(old.get(key), new.get(key), f"{name}.{key}".lstrip("."))
+    elif old != new:
+        was, now = ("unset" if value is None else repr(value) for value in (old, new))
+        yield f"{name} was {was} and is now {now}"
+
+
+class Inventory(NamedTuple):
+    days: pd.DataFrame  # the count and checksum of each altimeter's day, and of each day's currents
+    dropped: Counter[str]
+
+
+def inventory(rows: Rows, first: float, last: float) -> Inventory:
+    """Of the rows between two times. The inventories of chunks add up, however the chunks are cut."""
+    rows = rows[(rows.days >= first) & (rows.days <= last)]
+    values = {name: np.nan_to_num(getattr(rows, name)) + 0.0 for name in COLUMNS if name != "platform"}
+    checksum = pd.util.hash_pandas_object(pd.DataFrame(values, dtype=float), index=False) % 2**32
+    source = np.where(rows.is_height, rows.platform, len(rows.names))
+    table = checksum.astype(np.int64).groupby([source, np.floor(rows.days)]).agg(["size", "sum"])
+    names = (*rows.names, "the currents")
+    labels = [f"{names[code]} on {str(to_dates(day))[:10]}" for code, day in table.index]
+    return Inventory(table.set_axis(labels), rows.dropped)
+
+
+def changed_inputs(old: dict[str, list[int]], new: dict[str, list[int]], appending: bool) -> Iterator[str]:
+    """When days are appended, observations may have come and gone; but none may have changed."""
+    for label in dict.fromkeys([*old, *new]):
+        (before, old_sum), (now, new_sum) = old.get(label, (0, 0)), new.get(label, (0, 0))
+        if before == now and old_sum != new_sum:
+            yield f"the observations of {label} have changed"
+        elif before != now and not appending:
+            yield f"the observations of {label} were {before} and are now {now}"

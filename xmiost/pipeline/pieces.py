@@ -1,0 +1,87 @@
+"""A piece is named arrays and a report. It is held in memory, in a folder, or in a scratch folder.
+
+Pieces are made slab by slab: arrays of the same name are joined along their first axis.
+"""
+
+import json
+import shutil
+import tempfile
+import warnings
+import weakref
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import DataWarning
+from ..io import npy
+from ..io.sources import read_bytes
+from ..settings import to_json
+from .job import Fields, Report
+
+REPORT = "report.json"
+
+
+@dataclass(frozen=True)
+class InMemory:
+    arrays: Fields
+    report: Report
+
+    @classmethod
+    def of(cls, slabs: Iterable[Fields], report: Report) -> "InMemory":
+        slabs = list(slabs)
+        names = {name for slab in slabs for name in slab}
+        return cls({name: np.concatenate([slab[name] for slab in slabs if name in slab]) for name in names}, report)
+
+    def load(self, name: str, rows: slice = slice(None)) -> np.ndarray:
+        return self.arrays[name][rows]
+
+
+@dataclass
+class InFolder:
+    url: str
+
+    def fill(self, slabs: Iterable[Fields], report: Report) -> None:
+        for slab in slabs:
+            for name, values in slab.items():
+                npy.append(Path(self.url, f"{name}.npy"), values)
+        Path(self.url, REPORT).write_text(to_json(report))
+
+    @property
+    def report(self) -> Report:
+        return json.loads(read_bytes(f"{self.url}/{REPORT}"))
+
+    def load(self, name: str, rows: slice = slice(None)) -> np.ndarray:
+        return npy.read(f"{self.url}/{name}.npy", rows)
+
+
+class InScratch(InFolder):
+    """Its folder lives as long as the object. It travels as its files' content, so workers need no shared disk."""
+
+    def __init__(self, files: dict[str, bytes]) -> None:
+        import dask
+
+        self.url = tempfile.mkdtemp(prefix="xmiost-", dir=dask.config.get("temporary-directory", None))
+        weakref.finalize(self, shutil.rmtree, self.url, ignore_errors=True)
+        for name, content in files.items():
+            Path(self.url, name).write_bytes(content)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InScratch, ({path.name: path.read_bytes() for path in Path(self.url).iterdir()},)
+
+
+Piece = InMemory | InFolder
+
+
+def spill(slabs: Callable[[], Iterable[Fields]], report: Report) -> Piece:
+    """Let a result wait on disk. Each tile needs many files and each chunk of a map many tiles, so much waits."""
+    try:
+        piece = InScratch({})
+        piece.fill(slabs(), report)
+        return piece
+    except OSError as error:
+        remedy = "Set dask's temporary-directory to a folder with room."
+        warnings.warn(f"waiting results stay in memory: {error}. {remedy}", DataWarning, stacklevel=1)
+        return InMemory.of(slabs(), report)

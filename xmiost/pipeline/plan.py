@@ -1,0 +1,226 @@
+"""Cutting space and time into overlapping tiles."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..earth.constants import DEGREE, to_dates
+from ..earth.sphere import Plane, distance, longitude_span, wrap
+from ..errors import InputError, one_of, positive
+from ..io.grid import Points
+from ..prepare.rows import Rows
+
+QUICK_LOOK = 97  # every so many places are tried before all of them
+OVERSIZE = 0.3  # of a tile: a domain is not cut for less than this
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """How a large domain is cut. A domain up to 1.3 times `size` and `duration` stays whole.
+
+    Parameters
+    ----------
+    size : float
+        The side of a tile, in km.
+    duration : float
+        The length of a tile, in days.
+    halo, time_halo : float
+        How far beyond its edges a tile takes observations, in km and days. Neighbours are blended over
+        the inner half of `halo` and the inner fifth of `time_halo`.
+    past_only : bool
+        Near-real-time mode: each map is solved by itself, from the observations up to its own time.
+    """
+
+    size: float = 2400.0
+    duration: float = 90.0
+    halo: float = 400.0
+    time_halo: float = 25.0
+    past_only: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("size", "duration", "halo", "time_halo"):
+            positive(name, getattr(self, name))
+        one_of("past_only", self.past_only, (True, False))
+        if not 50 <= self.size <= 6000 or self.halo > 2000:
+            raise InputError("a tile's size must lie in 50..6000 km and its halo under 2000 km, to fit on a plane.")
+
+
+def as_tiling(tiling: Any) -> Tiling:
+    if tiling is not None and not isinstance(tiling, Tiling):
+        raise InputError(f"tiling must be an xmiost.Tiling, not {tiling!r}")
+    return tiling or Tiling()
+
+
+def _ramp(inside: Any, width: float) -> Any:
+    """From 0 at `width` outside an edge to 1 at `width` inside; the two sides of an edge add up to 1."""
+    return np.sin(np.pi / 4 * (np.clip(inside / width, -1, 1) + 1)) ** 2
+
+
+@dataclass(frozen=True)
+class Span:
+    """An interval, and whether it has a neighbour below and above."""
+
+    low: float
+    high: float
+    below: bool = False
+    above: bool = False
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    def widened(self, margin: Any) -> tuple[Any, Any]:
+        """The ends, each moved out by `margin` if it has a neighbour."""
+        return self.low - np.where(self.below, margin, 0), self.high + np.where(self.above, margin, 0)
+
+    def weight(self, values: Any, width: float, unit: Any = 1.0) -> Any:
+        lower = _ramp((values - self.low) * unit, width) if self.below else 1.0
+        upper = _ramp((self.high - values) * unit, width) if self.above else 1.0
+        return lower * upper * np.ones(np.shape(values))
+
+
+@dataclass(frozen=True)
+class Box:
+    """A tile's extent in space."""
+
+    lon: Span
+    lat: Span
+    halo: float
+
+    @property
+    def plane(self) -> Plane:
+        if self.lon.high - self.lon.low >= 360 and max(abs(self.lat.low), abs(self.lat.high)) == 90:
+            return Plane(0.0, float(np.copysign(90, self.lat.middle)))
+        return Plane(float(np.round(wrap(self.lon.middle), 5)), float(np.round(self.lat.middle, 5)))
+
+    def _zonal_weight(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        return self.lon.weight(wrap(lon, self.lon.middle - 180), self.halo / 2, DEGREE * np.cos(np.radians(lat)))
+
+    def weight(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        return self._zonal_weight(lon, lat) * self.lat.weight(lat, self.halo / 2, DEGREE)
+
+    def serves(self, points: Points) -> bool:
+        """Whether it has weight at any place at sea."""
+        in_band = self.lat.weight(points.lat, self.halo / 2, DEGREE) > 0
+        # A box is widest, in degrees, where it comes nearest a pole. That rules most places out cheaply.
+        if not in_band.any() or not self._zonal_weight(points.lon, np.abs(points.lat[in_band]).max()).any():
+            return False
+        lon, lat = points.at(np.flatnonzero(np.broadcast_to(points.sea & in_band, points.shape)))
+        return any(self.weight(lon[::stride], lat[::stride]).any() for stride in (QUICK_LOOK, 1))
+
+    def holds(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """Indices of the points within the halo."""
+        margin = self.halo / DEGREE
+        index = np.flatnonzero((lat >= self.lat.low - margin) & (lat <= self.lat.high + margin))
+        beyond = np.maximum(np.abs(wrap(lon[index] - self.lon.middle)) - (self.lon.high - self.lon.low) / 2, 0)
+        if (highest := max(abs(self.lat.low), abs(self.lat.high)) + margin) < 80:
+            near = beyond < 1.1 * margin / np.cos(np.radians(highest))
+            index, beyond = index[near], beyond[near]
+        phi = np.radians(lat[index])
+        foot = np.degrees(np.arctan2(np.sin(phi), np.cos(phi) * np.cos(np.radians(beyond))))
+        return index[distance(beyond, lat[index], 0.0, np.clip(foot, self.lat.low, self.lat.high)) <= self.halo]
+
+    def outline(self) -> tuple[np.ndarray, np.ndarray]:
+        """Points spread over all that the box has weight in."""
+        margin = self.halo / 2 / DEGREE
+        lat = np.clip(np.linspace(*self.lat.widened(margin), 17), -90, 90)
+        sideways = np.minimum(margin / np.maximum(np.cos(np.radians(lat)), 1e-6), 180)
+        lon = np.linspace(*self.lon.widened(sideways), 33)
+        return lon.ravel(), np.broadcast_to(lat, lon.shape).ravel()
+
+
+@dataclass(frozen=True)
+class Period:
+    """A tile's extent in time; it takes the observations from `first` to `last`."""
+
+    days: Span
+    blend: float
+    first: float
+    last: float
+
+    def weight(self, days: np.ndarray) -> np.ndarray:
+        return self.days.weight(days, self.blend)
+
+    def holds(self, days: np.ndarray) -> np.ndarray:
+        """Indices of the times within the halo."""
+        return np.flatnonzero((days >= self.first) & (days <= self.last))
+
+
+@dataclass(frozen=True)
+class Tile:
+    box: Box
+    period: Period
+
+    def holds(self, rows: Rows) -> np.ndarray:
+        """Indices of the rows within the halos."""
+        during = self.period.holds(rows.days)
+        return during[self.box.holds(rows.lon[during], rows.lat[during])]
+
+    def __str__(self) -> str:
+        first, last = np.datetime_as_string(to_dates([self.period.days.low, self.period.days.high]), "D")
+        lon, lat = self.box.lon, self.box.lat
+        return f"longitude {lon.low:.5g} to {lon.high:.5g}, latitude {lat.low:.5g} to {lat.high:.5g}, {first} to {last}"
+
+
+def _count(extent: float, size: float) -> int:
+    return max(1, int(extent / size + 1 - OVERSIZE))
+
+
+def _cut(low: float, high: float, count: int, below: bool = False, above: bool = False) -> list[Span]:
+    edges = pairwise(np.linspace(low, high, count + 1).tolist())
+    return [Span(a, b, below or i > 0, above or i < count - 1) for i, (a, b) in enumerate(edges)]
+
+
+def _rings(south: float, north: float, side: float, periodic: bool) -> list[Span]:
+    """Bands of latitude about `side` degrees high, and a cap on each pole that a periodic grid surrounds."""
+    north_cap, south_cap = periodic and north > 90 - side / 2, periodic and south < side / 2 - 90
+    if north_cap and south > 90 - 0.8 * side:
+        return [Span(south, 90.0)]
+    if south_cap and north < 0.8 * side - 90:
+        return [Span(-90.0, north)]
+    south = side / 2 - 90 if south_cap else south
+    north = 90 - side / 2 if north_cap else north
+    rings = _cut(south, north, _count(north - south, side), south_cap, north_cap)
+    if south_cap:
+        rings.insert(0, Span(-90.0, south, above=True))
+    if north_cap:
+        rings.append(Span(north, 90.0, below=True))
+    return rings
+
+
+def boxes(points: Points, tiling: Tiling) -> list[Box]:
+    """Boxes of about equal size, ring by ring. None is all land."""
+    west, width = longitude_span(points.lon)
+    south, north, side = float(points.lat.min()), float(points.lat.max()), tiling.size / DEGREE
+    periodic = width > 340 or (width > 180 and (south > 90 - side or north < side - 90))
+    west, east = (-180.0, 180.0) if periodic else (west, west + width)
+    result = []
+    for ring in _rings(south, north, side, periodic):
+        if periodic and 90 in (ring.high, -ring.low):
+            spans = [Span(west, east)]
+        else:
+            widest = np.cos(np.radians((np.clip(0, ring.low, ring.high) + ring.middle) / 2))
+            count = max(_count((east - west) * widest, side), 3 if periodic else 1)
+            spans = _cut(west, east, count, below=periodic, above=periodic)
+        result += [Box(span, ring, tiling.halo) for span in spans]
+    return [box for box in result if box.serves(points)]
+
+
+def periods(points: Points, tiling: Tiling) -> list[Period]:
+    days, halo = np.unique(points.days), tiling.time_halo
+    if tiling.past_only:
+        if days.size > 100_000 or points.paired:
+            raise InputError("past_only needs a grid with a time axis, as each time is solved by itself.")
+        # The window is doubled backwards, as the prior must be estimated from the past alone.
+        return [Period(Span(day - 1e-6, day + 1e-6, True, True), 1e-7, day - 2 * halo, day) for day in days.tolist()]
+    spans = _cut(days[0], days[-1], _count(days[-1] - days[0], tiling.duration))
+    result = [Period(span, halo / 5, span.low - halo, span.high + halo) for span in spans]
+    return [period for period in result if period.weight(days).any()]
+
+
+def plan(points: Points, tiling: Tiling) -> list[Tile]:
+    if not (space := boxes(points, tiling)):
+        raise InputError("the whole grid is on land. Check its box, or turn the mask off (mask=None).")
+    return [Tile(box, period) for period in periods(points, tiling) for box in space]

@@ -1,0 +1,102 @@
+"""What the tiles report, as a map's attributes and as a table."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..earth.constants import to_dates
+from ..earth.sphere import longitude_span
+from ..errors import InputError
+from ..prepare.rows import Rows
+from ..settings import to_json
+from .job import Method, Report
+from .plan import Tile
+from .store import Store
+
+# How the tiles' figures add up, in types that netCDF attributes can hold.
+RULES: dict[str, Any] = {
+    "iterations": max,
+    "residual": max,
+    "converged": lambda flags: int(all(flags)),
+    "observations_downweighted": sum,
+}
+
+
+def extent(tile: Tile) -> Report:
+    lon, lat, days = tile.box.lon, tile.box.lat, tile.period.days
+    return {
+        "west": lon.low,
+        "east": lon.high,
+        "south": lat.low,
+        "north": lat.high,
+        "first": days.low,
+        "last": days.high,
+    }
+
+
+def added(counts: Iterable[dict[str, int]]) -> Counter[str]:
+    return sum(map(Counter, counts), Counter())
+
+
+def nothing_inside(rows: Rows, tiles: list[Tile]) -> InputError:
+    first, last = np.datetime_as_string(to_dates([rows.days.min(), rows.days.max()]), "D")
+    west, width = longitude_span(rows.lon)
+    return InputError(
+        f"there are no observations in or near the domain{f' ({tiles[0]})' if len(tiles) == 1 else ''}. Those given "
+        f"({', '.join(rows.names[:8])}) span longitude {west:.1f} to {west + width:.1f}, latitude {rows.lat.min():.1f} "
+        f"to {rows.lat.max():.1f}, {first} to {last}. Check the grid's box and period."
+    )
+
+
+def counts(method: Method, rows: Rows, tiles: list[Tile]) -> Report:
+    """The observations used and dropped, each counted once although the tiles overlap."""
+    inside = np.zeros(len(rows), bool)
+    for tile in tiles:
+        inside[tile.holds(rows)] = True
+    if not inside.any():
+        raise nothing_inside(rows, tiles)
+    if not len(used := method.usable(rows.keep(inside, "outside"))):
+        raise InputError(f"there are no observations that this method can use; dropped: {dict(used.dropped)}.")
+    by_reason = {f"dropped_{why}": count for why, count in used.dropped.items()}
+    return {"observations_used": len(used), "observations_dropped": used.dropped.total(), **by_reason}
+
+
+def summary(reports: list[Report]) -> Report:
+    solved = [report for report in reports if report["observations"]]
+    result: Report = {"tiles": len(reports), "tiles_without_data": len(reports) - len(solved)}
+    for name, rule in RULES.items():
+        if values := [report[name] for report in solved if name in report]:
+            result[name] = rule(values)
+    if len(solved) == 1 and "components" in solved[0]:
+        result["components"] = to_json(solved[0]["components"])
+    return result
+
+
+def _scalars(report: Report) -> Report:
+    """The single values of a report, and of the reports within it."""
+    result: Report = {}
+    for name, value in report.items():
+        if name == "dropped":
+            result |= {f"dropped_{why}": count for why, count in value.items()}
+        elif isinstance(value, dict):
+            result |= _scalars(value)
+        elif value is not None and not isinstance(value, list):
+            result[name] = to_dates(value)[()] if name in ("first", "last") else value
+    return result
+
+
+def table(reports: Iterable[Report]) -> pd.DataFrame:
+    return pd.DataFrame(map(_scalars, reports)).rename_axis("tile")
+
+
+def open_report(store: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read the reports of the tiles that a store has solved so far."""
+    kept = Store(store)
+    if kept.manifest() is None:
+        raise InputError(f"{store} is no store, or nothing has been computed in it yet.")
+    names = sorted(kept.reported(), key=lambda name: [int(number) for number in name.split("_")[1:]])
+    return table(kept.piece(name).report for name in names)

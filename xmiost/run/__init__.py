@@ -1,1 +1,0 @@
-"""Runs from files to products, as `xmiost map` makes them: settings, the run folder, and execution."""

@@ -1,1 +1,0 @@
-"""Cutting a domain into tiles, running a method on each and blending the results."""
