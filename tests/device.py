@@ -1,12 +1,21 @@
-"""A stand-in for CuPy. Like the real one, it refuses to mix with NumPy or to turn into it implicitly."""
+"""A stand-in for CuPy. It runs the real CUDA source on the host, and like CuPy refuses to mix with NumPy."""
 
+import ctypes
+import re
+import shutil
+import subprocess
 import sys
+import tempfile
 import types
+from functools import cache
+from pathlib import Path
 
 import numpy as np
-import scipy.sparse
+import pytest
 
 TRANSFERS = []  # the size of everything that went to the host
+LAUNCHES = []  # the name of every kernel, CuPy's own included
+TYPES = {"float": np.float32, "double": np.float64, "int": np.int32, "Index": np.int64, "unsigned char": np.uint8}
 
 
 def _raw(value):
@@ -30,6 +39,7 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
         raise TypeError("Implicit conversion to a NumPy array is not allowed. Please use `.get()`.")
 
     def __array_ufunc__(self, ufunc, method, *inputs, **options):
+        LAUNCHES.append(ufunc.__name__)
         return ndarray(getattr(ufunc, method)(*_raw(inputs), **{key: _raw(value) for key, value in options.items()}))
 
     def __array_function__(self, function, kinds, arguments, options):
@@ -50,6 +60,10 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
     def __len__(self):
         return len(self._values)
 
+    def fill(self, value):
+        LAUNCHES.append("fill")
+        self._values.fill(value)
+
     def get(self):
         TRANSFERS.append(self.size)
         return self._values.copy()
@@ -64,30 +78,69 @@ class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
         return bool(self.get())
 
 
-class csr_matrix:
-    def __init__(self, arg1, shape=None):
-        self._matrix = scipy.sparse.csr_array(_raw(arg1), shape=shape)
-        assert self._matrix.has_canonical_format and arg1[1].dtype == arg1[2].dtype == np.int32
+@cache
+def _library(code, lockstep):
+    """The compiled source, with a function that runs each kernel over a grid; and the kernels' parameters."""
+    if not shutil.which("c++"):
+        pytest.skip("there is no C++ compiler")
+    signatures, wrappers = {}, []
+    for name, listed in re.findall(r"^KERNEL (\w+)\((.*?)\) \{", code, re.S | re.M):
+        parameters = [each.strip().removeprefix("const ").rpartition(" ") for each in listed.split(",")]
+        signatures[name] = [kind for kind, _, _ in parameters]
+        call = f"{name}({', '.join(parameter for _, _, parameter in parameters)})"
+        header = f'extern "C" void run_{name}(unsigned blocks, unsigned threads, {listed})'
+        wrappers.append(f"{header} {{ run_grid(blocks, threads, [&] {{ {call}; }}); }}")
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["c++", "-O2", "-Wall", "-Werror", "-shared", "-fPIC", "-Wl,-Bsymbolic", "-o", f"{folder}/kernels.so"]
+        command += ["-include", Path(__file__).parent / "miost/gpu/host.h", "-DLOCKSTEP" if lockstep else "-DPLAIN"]
+        subprocess.run([*command, "-x", "c++", "-"], input="\n".join([code, *wrappers]), text=True, check=True)
+        return ctypes.CDLL(f"{folder}/kernels.so"), signatures
 
-    def __matmul__(self, other):
-        assert other.ndim == 2 and other.dtype == self._matrix.dtype
-        return ndarray(np.asfortranarray(self._matrix @ _raw(other)))  # as cuSPARSE returns it
+
+def _argument(kind, value):
+    """A device checks nothing, so here each argument must be exactly what the kernel declares."""
+    if not kind.endswith("*"):
+        assert type(value) is TYPES[kind], (kind, value)
+        return np.ctypeslib.as_ctypes_type(TYPES[kind])(value)
+    assert isinstance(value, ndarray) and value.dtype == TYPES[kind[:-1]] and value._values.flags.c_contiguous
+    return ctypes.c_void_p(value._values.ctypes.data)
+
+
+class RawModule:
+    lockstep = False
+
+    def __init__(self, code=None):
+        self.code = code
+
+    def compile(self):
+        _library(self.code, self.lockstep)
+
+    def get_function(self, name):
+        library, signatures = _library(self.code, self.lockstep)
+
+        def kernel(grid, block, args):
+            assert grid[0] > 0 and block[0] % 32 == 0 and isinstance(args, tuple)
+            LAUNCHES.append(name)
+            arguments = [_argument(*each) for each in zip(signatures[name], args, strict=True)]
+            getattr(library, f"run_{name}")(*grid, *block, *arguments)
+
+        return kernel
 
 
 FUNCTIONS = {
     "asarray": lambda a: a if isinstance(a, ndarray) else ndarray(np.array(a)),
     "asnumpy": lambda a: a.get(),
     "zeros": lambda shape, dtype=float: ndarray(np.zeros(shape, dtype)),
-    "full": lambda shape, fill_value: ndarray(np.full(shape, fill_value)),
     "concatenate": lambda tup: ndarray(np.concatenate(_raw(tup))),
 }
 
 
-def install(monkeypatch):
-    modules = {name: types.ModuleType(name) for name in ("cupy", "cupyx", "cupyx.scipy", "cupyx.scipy.sparse")}
-    vars(modules["cupy"]).update(FUNCTIONS, ndarray=ndarray)
-    modules["cupyx.scipy.sparse"].csr_matrix = csr_matrix
-    for name, module in modules.items():
-        monkeypatch.setitem(sys.modules, name, module)
+def install(monkeypatch, lockstep=False):
+    cupy = types.ModuleType("cupy")
+    cuda = types.SimpleNamespace(runtime=types.SimpleNamespace(getDeviceCount=lambda: 1))
+    vars(cupy).update(FUNCTIONS, ndarray=ndarray, RawModule=RawModule, cuda=cuda)
+    monkeypatch.setattr(RawModule, "lockstep", lockstep)
+    monkeypatch.setitem(sys.modules, "cupy", cupy)
     TRANSFERS.clear()
-    return modules["cupy"]
+    LAUNCHES.clear()
+    return cupy

@@ -2,6 +2,7 @@
 
 import errno
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,30 @@ import xmiost
 from xmiost.formats.observations import as_observations
 from xmiost.io.grid import as_grid
 from xmiost.miost.options import Options
+from xmiost.miost.solve.first_solve import flow_of
 from xmiost.miost.solve.problem import Problem, usable
 from xmiost.pipeline.plan import plan
 from xmiost.prepare.rows import from_dataset
+
+EVERYTHING = (
+    xmiost.Geostrophy(wavelengths=[300, 120], drift=(-0.05, 0.02)),
+    xmiost.LargeScale(),
+    xmiost.PassBias(),
+    xmiost.Rotational(),
+    xmiost.Divergent(),
+    xmiost.NearInertial(),
+    xmiost.TropicalInstability(),
+    xmiost.Poincare(),
+    xmiost.SwathError(),
+    xmiost.InternalTide(),
+)
+
+
+def prescribed(problem, velocity):
+    """A steady flow, from a function of x + iy that gives km a day."""
+    still = problem.system([xmiost.LargeScale(variance=1), xmiost.Noise(0.1)]).bases[0][1]
+    flow = flow_of(problem, [(still, np.zeros(still.shape, np.float32))])
+    return replace(flow, velocity=(flow.velocity + velocity(flow.places())).astype(np.complex64))
 
 
 def rms(values):

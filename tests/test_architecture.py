@@ -2,6 +2,8 @@
 
 import ast
 import doctest
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +14,7 @@ from xmiost import simulate
 ROOT = Path(xmiost.__file__).parent
 # Each part may import only from the levels before its own.
 LEVELS = [
-    "earth errors heap simd _version settings",
+    "earth errors heap jit simd _version settings",
     "limits threads",
     "io",
     "formats",
@@ -55,3 +57,21 @@ def test_every_public_name_exists_and_is_in_the_reference():
 
 def test_docstring_examples():
     assert [doctest.testmod(module)[0] for module in (xmiost.io.grid, simulate)] == [0, 0]
+
+
+def test_a_read_only_installation_with_a_read_only_home_maps(tmp_path):
+    """Files stand where the caches' folders would be, which stops even the superuser."""
+    shutil.copytree(ROOT, tmp_path / "xmiost", ignore=shutil.ignore_patterns("__pycache__"))
+    for package in (tmp_path / "xmiost").rglob("__init__.py"):
+        package.with_name("__pycache__").touch()
+    (tmp_path / "file").touch()
+    code = """
+import xmiost
+grid = xmiost.make_grid((-53, -49), (36, 39), ("2020-01-01", "2020-01-12"), step=1)
+tracks = xmiost.simulate.sample(xmiost.simulate.RossbyWaves(), xmiost.simulate.tracks("j3", grid))
+print(xmiost.__file__, *(bool(method.map(grid).sla.notnull().all()) for method in (tracks.miost, tracks.duacs)))
+"""
+    env = {key: value for key, value in os.environ.items() if key not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+    env |= {"HOME": str(tmp_path / "file/home"), "PYTHONPATH": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", code], env=env, cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == f"{tmp_path}/xmiost/__init__.py True True\n", done.stderr

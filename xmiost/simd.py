@@ -74,6 +74,24 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def add_four(typing: Any, array: Any, start: Any, scale: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """array[start : start + 4] += scale * (a, b, c, d), in one load and one store."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        four = ir.VectorType(ir.FloatType(), 4)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), four.as_pointer())
+        factors = scales = ir.Constant(four, ir.Undefined)
+        for lane, factor in enumerate(arguments[3:]):
+            factors = builder.insert_element(factors, factor, cgutils.int32_t(lane))
+            scales = builder.insert_element(scales, arguments[2], cgutils.int32_t(lane))
+        added = builder.fadd(builder.load(address, align=4), builder.fmul(scales, factors, flags=FAST), flags=FAST)
+        builder.store(added, address, align=4)
+
+    return (types.void(array, types.intp, *[types.float32] * 5), generate) if _is_block(array) else None
+
+
+@intrinsic
 def zero(typing: Any) -> Any:
     return vector(), lambda *_: ir.Constant(VECTOR, [0.0] * 16)
 
@@ -88,13 +106,13 @@ def times(typing: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c, where `a` may be a float32."""
+    """a * b + c, where `a` and `c` may be float32."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a, b, c = _operands(builder, arguments)
         return builder.fadd(builder.fmul(a, b, flags=FAST), c, flags=FAST)
 
-    return vector(a, vector, vector), generate
+    return vector(a, vector, c), generate
 
 
 @intrinsic
@@ -105,23 +123,9 @@ def swap(typing: Any, a: Any) -> Any:
     )
 
 
-def _complex_product(builder: Any, a: Any, b: Any, conjugate: bool) -> Any:
-    real, imaginary = (_shuffle(builder, a, [*half, *half]) for half in (range(8), range(8, 16)))
-    signs = [1.0] * 8 + [-1.0] * 8 if conjugate else [-1.0] * 8 + [1.0] * 8
-    turned = builder.fmul(_shuffle(builder, b, [*range(8, 16), *range(8)]), ir.Constant(VECTOR, signs), flags=FAST)
-    return builder.fadd(builder.fmul(real, b, flags=FAST), builder.fmul(imaginary, turned, flags=FAST), flags=FAST)
-
-
 @intrinsic
-def complex_times(typing: Any, a: Any, b: Any) -> Any:
-    """a * b, for eight complex numbers with their real parts first."""
-    return vector(vector, vector), lambda context, builder, _, pair: _complex_product(builder, pair[0], pair[1], False)
-
-
-@intrinsic
-def conjugate_times(typing: Any, a: Any, b: Any) -> Any:
-    """conj(a) * b, likewise."""
-    return vector(vector, vector), lambda context, builder, _, pair: _complex_product(builder, pair[0], pair[1], True)
+def reciprocal(typing: Any, a: Any) -> Any:
+    return vector(vector), lambda context, builder, _, one: builder.fdiv(ir.Constant(VECTOR, [1.0] * 16), one[0])
 
 
 @intrinsic

@@ -41,9 +41,18 @@ def _pool(process: int) -> ThreadPoolExecutor:
 def each(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
     """Apply `function` to the items, on as many threads as are allowed."""
     items = list(items)
-    if count() == 1 or len(items) < 2:
+    if getattr(_local, "alone", False) or count() == 1 or len(items) < 2:
         return [function(item) for item in items]
-    return list(_pool(os.getpid()).map(function, items))
+    if len(items) > count():
+        return list(_pool(os.getpid()).map(function, items))
+    # The calling thread takes a share, which spares the conjugate gradient a wake-up at each half step.
+    futures = [_pool(os.getpid()).submit(function, item) for item in items[1:]]
+    _local.alone = True
+    try:
+        first = function(items[0])
+    finally:
+        _local.alone = False
+    return [first, *(future.result() for future in futures)]
 
 
 @cache

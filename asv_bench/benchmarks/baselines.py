@@ -4,9 +4,9 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
-from xmiost.duacs.analysis import shares
+from xmiost.duacs.analysis import blocks_along
 from xmiost.duacs.covariance import A
-from xmiost.miost.solve.operator import explicit
+from xmiost.miost.solve.plain import explicit
 
 
 def stored_matrix(system, tolerance):
@@ -19,7 +19,7 @@ def stored_matrix(system, tolerance):
         for block, part in zip(system.blocks, np.split(z, edges), strict=True):
             part = part.reshape(block.deviation.shape) * (block.deviation if transpose else 1)
             if block.link is not None:
-                rho = block.link[:, 0, :1].real
+                rho = block.link[:, :1].real
                 gain = np.where(np.arange(part.shape[1])[:, None], np.sqrt(1 - rho[:, None] ** 2), 1)
                 part = part[:, ::-1] if transpose else part * gain
                 for step in range(1, part.shape[1]):
@@ -51,10 +51,10 @@ def block_by_day(analysis, lon, lat, days):
     """DUACS's analyses, with errors, in a NumPy loop over blocks and days, on BLAS's threads. Returns the heights."""
     x, y = analysis.plane.project(lon, lat)
     total, mass = np.zeros((2, days.size, lon.size))
-    for row, band, north in shares(y / analysis.side):
-        for column, index, east in shares(x[band] / analysis.side):
+    for row, band, north in blocks_along(y / analysis.side):
+        for column, index, east in blocks_along(x[band] / analysis.side):
             where, (block, near) = band[index], analysis.block(column, row)
-            large = analysis.large / block.variance
+            large = block.large
             for step, day in enumerate(days):
                 data, points, mean = analysis.chosen(block, near, day)
                 _, _, s, decay, uniform = _arhan(points, points)

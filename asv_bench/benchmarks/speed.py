@@ -11,46 +11,13 @@ from xmiost import simulate, threads
 from xmiost.duacs import analysis, options
 from xmiost.earth.constants import to_days
 from xmiost.miost.basis.sites import Sites
-from xmiost.miost.basis.term import Block
 from xmiost.miost.options import Options
 from xmiost.miost.solve.cg import solve
-from xmiost.miost.solve.operator import FusedOperator
+from xmiost.miost.solve.fused import FusedOperator
 from xmiost.miost.solve.problem import Problem
 
 from . import baselines
 from .cases import energetic, mediterranean, megabytes, one_tile, seconds, tracked
-
-
-class Mediterranean:
-    number, repeat, rounds = 1, 7, 1
-
-    def setup(self):
-        self.tracks, self.grid, self.withheld = mediterranean()
-        self.solution = self.tracks.miost.fit(self.grid)
-
-    def time_map(self):
-        self.tracks.miost.map(self.grid)
-
-    def time_fit(self):
-        self.tracks.miost.fit(self.grid)
-
-    def time_gridding(self):
-        self.solution.to_grid(self.grid)
-
-    def peakmem_map(self):
-        self.tracks.miost.map(self.grid)
-
-    def track_iterations(self):
-        return self.solution.iterations
-
-    def track_duacs_seconds(self):
-        return seconds(lambda: self.tracks.duacs.map(self.grid))
-
-    def track_error_bars_in_plain_maps(self):
-        return seconds(lambda: self.tracks.miost.map(self.grid, error=True), 2) / seconds(self.time_map, 3)
-
-    def track_error_bars_in_plain_solves(self):
-        return seconds(lambda: self.tracks.miost.fit(self.grid, error=True), 2) / seconds(self.time_fit, 3)
 
 
 @tracked(
@@ -92,7 +59,7 @@ class StoredMatrix:
             "solve_memory": megabytes(ours),
             "speedup": slow / fast,
             "speedup_on_averaged_rows": averaged / fast,
-            "whole_map_speedup": slow / seconds(lambda: tracks.miost.map(grid), 5),
+            "whole_map_speedup": slow / seconds(lambda: tracks.miost.map(grid, quality="fast"), 5),
         }
 
 
@@ -115,11 +82,9 @@ class Kernel:
         with threads.alone():
             for azimuth in (0.7, np.nan):
                 sites = Sites.on(problem.tile.box.plane, rows.lon, rows.lat, rows.days, azimuth)
-                operator = FusedOperator(
-                    [Block(basis.deviation(), basis.terms(sites)) for _, basis in system.bases], len(rows)
-                )
-                eta = operator.upload(np.ones((1, operator.size)))
-                times.append(seconds(lambda operator=operator, eta=eta: operator.adjoint(operator.forward(eta)), 30))
+                operator = FusedOperator([basis.block(basis.terms(sites)) for _, basis in system.bases], len(rows))
+                eta = np.ones(operator.size, np.float32)
+                times.append(seconds(lambda own=operator, eta=eta: own.transposed(own.product(eta)), 30))
             terms = [term for block in operator.blocks for term in block.terms]
             size, matrix = sum(term.nbytes for term in terms), np.ones((2000, 2000), np.float32)
             stream = np.ones(size // 4, np.float32)

@@ -163,3 +163,18 @@ def test_radial_least_squares():
         assert found.err_angle == pytest.approx(np.degrees(np.arctan2(axes[1, 1], axes[0, 1])) % 180, abs=0.01)
         assert found.u_ageo == pytest.approx(float(found.u) - 0.1)
     assert radials.assign(azimuth=("obs", [10.0, 12, 191, 10])).duacs.map_currents(grid).u.isnull().all()
+
+
+def test_interpolated_errors_are_close_to_exact_ones(tracks, monkeypatch):
+    grid = xmiost.make_grid((-51, -49), (37, 38.5), ("2020-01-12", "2020-01-18"))
+    found = tracks.duacs.map(grid)
+    monkeypatch.setattr("xmiost.duacs.analysis.WIDEST_SMOOTH_BLOCK", 0)
+    exact = tracks.duacs.map(grid)
+    for name in ("err_sla", "err_ugosa", "err_vgosa"):
+        assert 0 < rms(found[name] / exact[name] - 1) < 0.02
+
+
+def test_single_precision_changes_the_map_by_less_than_its_packing(tracks, grid, monkeypatch):
+    found = tracks.duacs.map(grid, error=False)
+    monkeypatch.setattr("xmiost.duacs.local.SINGLE_PRECISION_NOISE", np.inf)
+    assert 0 < abs(found - tracks.duacs.map(grid, error=False)).to_array().max() < 1e-4

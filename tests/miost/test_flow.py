@@ -5,30 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import points, rms, scattered, tile_problem
+from helpers import points, prescribed, rms, scattered, tile_problem
 from hypothesis import given
 from hypothesis import strategies as st
 
 import xmiost
 from xmiost import simulate
 from xmiost.earth.constants import KM_PER_DAY, to_days
+from xmiost.miost.basis.elements import Basis
 from xmiost.miost.basis.flow.carried import CarriedBasis
 from xmiost.miost.basis.flow.dynamics import Propagator
 from xmiost.miost.basis.flow.trajectories import Trajectories
 from xmiost.miost.basis.gridding import Sampler
-from xmiost.miost.basis.lattice import Basis
 from xmiost.miost.solve.cg import solve
-from xmiost.miost.solve.first_solve import flow_of
-from xmiost.miost.solve.operator import FusedOperator
+from xmiost.miost.solve.fused import FusedOperator
 
 FOLLOWING = [xmiost.Geostrophy(advect=True), xmiost.LargeScale(), xmiost.PassBias()]
-
-
-def prescribed(problem, velocity):
-    """A steady flow, from a function of x + iy that gives km a day."""
-    still = problem.system([xmiost.LargeScale(variance=1), xmiost.Noise(0.1)]).bases[0][1]
-    flow = flow_of(problem, [(still, np.zeros(still.shape, np.float32))])
-    return replace(flow, velocity=(flow.velocity + velocity(flow.places())).astype(np.complex64))
 
 
 @pytest.fixture(scope="module")
@@ -60,16 +52,18 @@ def operators(system):
 def test_adjoint_identity_and_twins(operators, seed):
     fused, plain = operators
     random = np.random.default_rng(seed)
-    eta, values = (fused.upload(random.normal(size=(2, size))) for size in (fused.size, fused.rows))
+    eta, values = (random.normal(size=size).astype(np.float32) for size in (fused.size, fused.rows))
+    side = seed % 2
+    adjoint = fused.transposed(values, side)
     for index in range(len(fused.blocks)):  # one at a time, as their sizes differ widely
-        own = fused.upload(np.zeros(eta.shape))
+        own = np.zeros_like(eta)
         fused.part(own, index)[:] = fused.part(eta, index)
-        forward = fused.forward(own)
-        gap = np.sum(forward * values, dtype=float) - np.sum(own * fused.adjoint(values), dtype=float)
+        forward = fused.product(own, side)
+        gap = np.sum(forward * values, dtype=float) - np.sum(own * adjoint, dtype=float)
         assert abs(gap) < 1e-5 * np.linalg.norm(forward) * np.linalg.norm(values)
-    np.testing.assert_allclose(plain.forward(eta), fused.forward(eta), atol=1e-4 * rms(fused.forward(eta)))
-    adjoint = fused.adjoint(values)
-    np.testing.assert_allclose(plain.adjoint(values), adjoint, atol=1e-5 * np.abs(adjoint).max())
+    forward = fused.product(eta, side)
+    np.testing.assert_allclose(plain.product(eta, side), forward, atol=1e-4 * rms(forward))
+    np.testing.assert_allclose(plain.transposed(values, side), adjoint, atol=1e-5 * np.abs(adjoint).max())
 
 
 def carried_bases(tracks, grid, velocity, wavelengths=(220,)):
@@ -97,7 +91,7 @@ def mapped(bases, sites, values, at, day):
     """Heights at the places `at`, as x + iy, from these bases alone."""
     operator = FusedOperator([basis.block(basis.terms(sites)) for basis in bases], len(sites))
     eta = solve(operator, values[None], np.full(len(sites), 0.02**-2), 1e-4, 1000).eta
-    layers = [(basis, found[0]) for basis, found in zip(bases, operator.unpack(eta), strict=True)]
+    layers = list(zip(bases, operator.unpack(eta[0]), strict=True))
     return Sampler(*bases[0].plane.inverse(at.real, at.imag), np.full(at.size, day), True)(layers)[0]
 
 
@@ -118,7 +112,7 @@ def test_a_uniform_flow_gives_the_map_of_a_moving_frame(tracks, grid):
     # The elements of one time node are the same in both, exactly.
     eta, node = np.zeros(basis.shape, np.float32), basis.shape[1] // 2
     eta[:, node] = np.random.default_rng(1).normal(size=eta[:, node].shape)
-    lag = day - basis.origin[2] - node * basis.steps[2]
+    lag = day - basis.origin.time - node * basis.steps.time
     here, there = (
         Sampler(*basis.plane.inverse(z.real, z.imag), np.array([day]), False) for z in (at, at - velocity * lag)
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..errors import InputError, whole
+from ..errors import InputError, positive, whole
 from ..miost.options import QUALITIES
 
 
@@ -113,6 +113,15 @@ def _demo(args: argparse.Namespace) -> None:
     demo(Path(args.folder))
 
 
+def _gpu(args: argparse.Namespace) -> None:
+    from .gpu import check
+
+    whole("--days", args.days)
+    positive("--width", args.width)
+    if not check(args.width, args.days):
+        raise OSError("the GPU's maps differ from the CPU's. Please report this, with the lines above.")
+
+
 def _experiments(args: argparse.Namespace) -> None:
     from ..experiments import run
 
@@ -197,6 +206,10 @@ def _parser() -> argparse.ArgumentParser:
         "experiments", _experiments, "rerun the papers' experiments in simulation, and print the figures beside theirs"
     )
     add("names", nargs="*", metavar="NAME", help="mesoscale, drifters, equator, arctic or doppler (default: all)")
+
+    add = command("gpu", _gpu, "check that a GPU gives the CPU's maps, and time both")
+    add("--width", type=float, default=20.0, help="of the simulated sea, in degrees (default: 20)")
+    add("--days", type=int, default=90, help="default: 90")
     return parser
 
 

@@ -1,60 +1,77 @@
-"""The local analyses: Ducet 2000, Eqs. 1-2. One factorisation serves a block of places and days."""
+"""DUACS on one tile: local analyses in overlapping blocks of places and days, blended."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import threads
 from ..earth import geostrophy
 from ..earth.constants import KM_PER_DAY
+from ..earth.field import SmoothField
 from ..earth.sphere import Plane
 from ..pipeline.job import Fields
 from ..pipeline.plan import Span, Tile
 from ..prepare import outliers
 from ..prepare.rows import Rows
 from ..prepare.superobs import passes_of
-from . import covariance, lapack
-from .data import RADIUS, Data, large_variance, prepare, select, signal_variance
-from .options import Options
+from . import covariance
+from .data import RADIUS, WINDOW, Data, large_variance, prepare, select, signal_variance
+from .local import NEAREST, Block, Local
+from .options import Options, Scales
 
-OVERLAP = 0.15  # of a block, on each side of an edge
-BATCH = 400  # targets whose covariances are held at once
 OUTPUTS = ("sla", "ugosa", "vgosa")
 ERRORS = ("err_sla", "err_ugosa", "err_vgosa", "err_sla_share")
+SIDE, DURATION = 0.8, 1 / 3  # of a block, in scales
+OVERLAP, TIME_OVERLAP = 0.15, 0.075  # of a block, on each side of an edge
+GAUSSIAN_REACH = 1.4  # for its scale, over that of a covariance whose scale is its zero crossing
+SHORTEST_LENGTH, SHORTEST_TIME = 30.0, 2.0  # km and days, over which the variance is mapped
+# An error costs a triangular solve. In a block of a fine grid, only what the nearest observations explain is
+# computed at each. What the others add to that is small and smooth: it is interpolated between Chebyshev nodes.
+ERROR_NODES = (slice(0, 1), 5), (slice(1, 3), 4)  # along x and y: for the height, and for its slopes
+FEWEST_PLACES = 50
+SPACE_OVER_TIME = 2.5  # a scale of distance makes an observation as remote as this many scales of time
+WIDEST_SMOOTH_BLOCK = 1.5  # scales
 
 
-def shares(position: np.ndarray, overlap: float = OVERLAP) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Each block along an axis counted in blocks: its number, and the indices and weights of the points it serves."""
+class Members(NamedTuple):
+    """The points along an axis that one block serves."""
+
+    number: int  # of the block
+    points: np.ndarray  # their indices
+    weight: np.ndarray
+
+
+def blocks_along(position: np.ndarray, overlap: float = OVERLAP) -> Iterator[Members]:
+    """`position` is counted in blocks."""
     for block in np.unique(np.rint(np.concatenate([position - overlap, position + overlap]))).astype(int).tolist():
-        index = np.flatnonzero(np.abs(position - block) < 0.5 + overlap)
-        if index.size:
-            yield block, index, Span(block - 0.5, block + 0.5, True, True).weight(position[index], overlap)
+        if (index := np.flatnonzero(np.abs(position - block) < 0.5 + overlap)).size:
+            yield Members(block, index, Span(block - 0.5, block + 0.5, True, True).weight(position[index], overlap))
 
 
-@dataclass(frozen=True)
-class Block:
-    """The frame of one analysis: east and north at its centre, in scales, moving with the propagation speed."""
+@cache
+def _nodes(count: int) -> np.ndarray:
+    return np.polynomial.chebyshev.chebpts1(count)
 
-    centre: complex
-    east: complex
-    scales: np.ndarray  # Lx, Ly, Lt, Cpx, Cpy
-    variance: float
 
-    def frame(self, place: np.ndarray, lag: np.ndarray) -> np.ndarray:
-        (lx, ly, lt, cpx, cpy), local = self.scales, (place - self.centre) / self.east
-        return np.array(
-            [(local.real - cpx * KM_PER_DAY * lag) / lx, (local.imag - cpy * KM_PER_DAY * lag) / ly, lag / lt]
-        )
+def _lagrange(count: int, position: np.ndarray) -> np.ndarray:
+    """The weights of those nodes at positions in -1..1, on (point, node)."""
+    return np.vander(position, count) @ _from_values(count)
+
+
+@cache
+def _from_values(count: int) -> np.ndarray:
+    return np.linalg.inv(np.vander(_nodes(count)))
 
 
 @dataclass(frozen=True)
 class Analysis:
     plane: Plane
-    data: Data
+    data: Data  # from south to north
     options: Options
-    variance: tuple[np.ndarray, np.ndarray, float]
+    variance: SmoothField
     large: float  # the variance of the signal that is uniform over a subdomain
     side: float  # of a block, in km
     duration: float  # days
@@ -62,90 +79,100 @@ class Analysis:
 
     def block(self, column: int, row: int) -> tuple[Block, Data]:
         """A block, and the observations of all times around it."""
-        from scipy.ndimage import map_coordinates
-
-        centre = self.side * complex(column, row)
-        lon, lat = self.plane.inverse(np.array([centre.real]), np.array([centre.imag]))
-        field, origin, cell = self.variance
-        measured = map_coordinates(
-            field, (np.array([[centre.imag], [centre.real]]) - origin[:, None]) / cell - 0.5, order=1, mode="nearest"
-        )
-        scales = self.options.scales(lon, lat)[:, 0]
-        block = Block(
-            centre, self.plane.locate(lon, lat)[2][0], scales, float(self.options.at("variance", lon, lat, measured)[0])
-        )
-        reach = (
-            RADIUS * self._widening * scales[:2].max() + self.side + 3 * scales[2] * KM_PER_DAY * np.hypot(*scales[3:])
-        )
-        band = self.data[slice(*np.searchsorted(self.data.place.imag, centre.imag + 1.1 * np.array([-reach, reach])))]
-        near = band[np.flatnonzero(np.abs(band.place - centre) < 1.1 * reach)]
+        centre, gaussian = self.side * complex(column, row), self.options.covariance == "gaussian"
+        x, y = np.array([centre.real]), np.array([centre.imag])
+        lon, lat = self.plane.inverse(x, y)
+        scales = Scales(*(values.item() for values in self.options.scales(lon, lat)))
+        variance = self.options.at("variance", lon, lat, self.variance.at(x, y)).item()
+        _, _, east = self.plane.locate(lon, lat)
+        block = Block(centre, east.item(), scales, variance, self.large / variance, gaussian)
+        travelled = 3 * scales.lt * KM_PER_DAY * np.hypot(scales.cpx, scales.cpy)
+        reach = 1.1 * (RADIUS * self._reach * max(scales.lx, scales.ly) + self.side + travelled)  # the plane stretches
+        band = self.data[slice(*np.searchsorted(self.data.place.imag, [centre.imag - reach, centre.imag + reach]))]
+        near = band[np.flatnonzero(np.abs(band.place - centre) < reach)]
         return block, near[np.argsort(near.number)]
 
     @property
-    def _widening(self) -> float:
-        """A Gaussian reaches further, for its scale, than a covariance whose scale is its zero crossing."""
-        return 1.4 if self.options.covariance == "gaussian" else 1.0
+    def _reach(self) -> float:
+        return GAUSSIAN_REACH if self.options.covariance == "gaussian" else 1.0
 
     def chosen(self, block: Block, near: Data, day: float) -> tuple[Data, np.ndarray, float] | None:
         """The observations of the analysis centred on `day`, their coordinates, and the mean to remove."""
-        points = block.frame(near.place, near.days - day)
-        margin = (0.5 * self.side / block.scales[:2].min(), 0.5 * self.duration / block.scales[2])
-        wide = self._widening
-        large, index = select(np.hypot(*points[:2]) / wide, points[2] / wide, near.number, margin, self.options)
+        near = near[np.flatnonzero(np.abs(near.days - day) < WINDOW * self._reach * block.scales.lt + self.duration)]
+        x, y, lag = points = block.frame(near.place, near.days - day)
+        half_side = 0.5 * self.side / min(block.scales.lx, block.scales.ly)
+        margin = half_side, 0.5 * self.duration / block.scales.lt
+        radius = np.sqrt(x * x + y * y)
+        subdomain, index = select(radius / self._reach, lag / self._reach, near.number, margin, self.options)
         if not index.size:
             return None
-        mean = np.average(
-            near.value[large], weights=1 / np.maximum(near.long[large], 1e-8) if near.long[large].all() else None
-        )
-        return near[index], np.ascontiguousarray(points[:, index]), float(mean) * self.options.remove_mean
+        mean, long = 0.0, near.long[subdomain]
+        if self.options.remove_mean:
+            mean = np.average(near.value[subdomain], weights=1 / np.maximum(long, 1e-8) if long.all() else None)
+        remoteness = np.hypot(SPACE_OVER_TIME * np.maximum(radius[index] - half_side, 0), lag[index])
+        index = index[np.argsort(remoteness, kind="stable")]
+        return near[index], np.ascontiguousarray(points[:, index]), float(mean)
 
-    def analyse(
-        self, block: Block, near: Data, day: float, place: np.ndarray, days: np.ndarray, error: bool
-    ) -> np.ndarray | None:
-        """The height, its slopes in the block's frame, and the shares of variance left."""
-        if (found := self.chosen(block, near, day)) is None:
-            return None
-        (data, points, mean), gaussian = found, self.options.covariance == "gaussian"
-        large = self.large / block.variance
-        matrix = covariance.among(
-            points,
-            data.track,
-            np.maximum(data.white / block.variance, 1e-6),
-            data.long / block.variance,
-            large,
-            gaussian,
-        )
-        weights = lapack.solve(matrix, data.value - mean).astype(np.float32)
-        inverse, targets = lapack.invert(matrix) if error else None, block.frame(place, days - day)
-        result = np.zeros((6, place.size), np.float32)
-        for part in (slice(start, start + BATCH) for start in range(0, place.size, BATCH)):
-            vectors = covariance.between(np.ascontiguousarray(targets[:, part]), points, large, gaussian)
-            result[:3, part] = vectors @ weights
-            if inverse is not None:
-                result[3:, part] = lapack.explained(inverse, vectors)
-        prior = np.array([1, *[covariance.curvature(gaussian)] * 2])[:, None]
-        result[0] += mean
-        result[1:3] /= block.scales[:2, None]
-        result[3:] = np.maximum(np.array([[1 + large], [1], [1]]) - result[3:] / prior, 0)
-        return result
+    def _error_shares(self, local: Local, place: np.ndarray, lag: np.ndarray) -> np.ndarray:
+        """At `place`, on a last axis, and `lag`: either a column of times, or each place's own."""
+        block, targets = local.block, local.block.frame(place, lag)
+        is_smooth = self.side < WIDEST_SMOOTH_BLOCK * min(block.scales.lx, block.scales.ly)
+        if not is_smooth or lag.ndim == 1 or local.weights.size <= NEAREST or place.size <= FEWEST_PLACES:
+            return local.error_shares(local.explained(targets).sum(axis=0))
+        width, (near, _) = (0.5 + OVERLAP) * self.side, local.explained(targets, NEAREST)
+        offset = (place - block.centre) / width
+        for which, count in ERROR_NODES:
+            nodes = block.centre + width * (_nodes(count) + 1j * _nodes(count)[:, None]).ravel()
+            _, at_nodes = local.explained(block.frame(nodes, lag), which=which)
+            weights = _lagrange(count, offset.imag)[:, :, None] * _lagrange(count, offset.real)[:, None]
+            near[which] += np.maximum(at_nodes @ weights.reshape(place.size, -1).T, 0)
+        return local.error_shares(near)
 
-    def _currents(self, block: Block, raw: np.ndarray, east: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        """The outputs, with errors as variances, from what `analyse` returns."""
-        slope = (raw[1] + 1j * raw[2]) * np.conj(east / block.east) * geostrophy.slope_to_speed(lat)
-        # Inside the equatorial band, errors take the f of its edge.
-        speed = geostrophy.slope_to_speed(np.maximum(np.abs(lat), geostrophy.EQUATORIAL_BAND)) ** 2
-        speed = speed * block.variance * covariance.curvature(self.options.covariance == "gaussian")
-        errors = (
-            block.variance * raw[3],
-            speed * raw[5] / block.scales[1] ** 2,
-            speed * raw[4] / block.scales[0] ** 2,
-            raw[3] / (1 + self.large / block.variance),
-        )
-        return np.array([raw[0], -slope.imag, slope.real, *errors], np.float32)
+    def _in_block(
+        self, block: Block, near: Data, place: np.ndarray, days: np.ndarray, paired: bool, error: bool
+    ) -> np.ndarray:
+        """Weighted sums over the block's analyses, on (time, place): of weights, of estimates, and of error shares."""
+        sums = np.zeros((7 if error else 4, 1 if paired else days.size, place.size), np.float32)
+        for step, index, weight in blocks_along(days / self.duration, TIME_OVERLAP):
+            if (found := self.chosen(block, near, step * self.duration)) is None:
+                continue
+            local, lag = Local(block, *found), days[index] - step * self.duration
+            own, lag, weight = (place[index], lag, weight) if paired else (place, lag[:, None], weight[:, None])
+            estimate = local.estimate(block.frame(own, lag))
+            values = [np.ones_like(estimate[:1]), estimate]
+            if error:
+                values.append(self._error_shares(local, own, lag))
+            sums[(slice(None), 0, index) if paired else (slice(None), index)] += weight * np.concatenate(values)
+        return sums
 
-    def evaluate(
-        self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray, paired: bool, error: bool = True, **_: Any
-    ) -> Fields:
+    def _blended(self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray, paired: bool, error: bool) -> Fields:
+        """The blocks' analyses, with only the f-plane share of the currents."""
+        x, y, east = self.plane.locate(lon, lat)
+        names = ("weight", *OUTPUTS, *ERRORS) if error else ("weight", *OUTPUTS)
+        totals = np.zeros((len(names), 1 if paired else days.size, lon.size), np.float32)
+
+        def work(task: tuple[int, Members]) -> np.ndarray:
+            row, (column, where, weight) = task
+            block, near = self.block(column, row)
+            sums = self._in_block(block, near, x[where] + 1j * y[where], days[where] if paired else days, paired, error)
+            return (weight * _outputs(block, sums, east[where], lat[where])).astype(np.float32)
+
+        for row, band, north in blocks_along(y / self.side):
+            tasks = [
+                (row, Members(column, band[index], north[index] * weight))
+                for column, index, weight in blocks_along(x[band] / self.side)
+            ]
+            for (_, members), values in zip(tasks, threads.each(work, tasks), strict=True):
+                totals[:, :, members.points] += values
+        fields = dict(zip(names, totals[:, 0] if paired else totals, strict=True))
+        weight = fields.pop("weight")
+        for name, values in fields.items():
+            values /= np.where(weight > 0, weight, np.nan)
+            if name.removeprefix("err_") in OUTPUTS and name in ERRORS:
+                np.sqrt(values, out=values)
+        return fields
+
+    def evaluate(self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray, paired: bool, error: bool = True) -> Fields:
         def height(lon: np.ndarray, lat: np.ndarray, days: np.ndarray) -> np.ndarray:
             return self._blended(lon, lat, days, paired=False, error=False)["sla"]
 
@@ -153,46 +180,20 @@ class Analysis:
         east, north = geostrophy.beta_plane(height, lon, lat, days, paired)
         return fields | {"ugosa": fields["ugosa"] + east, "vgosa": fields["vgosa"] + north}
 
-    def _blended(self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray, paired: bool, error: bool) -> Fields:
-        """The blocks' analyses, with only the f-plane share of the currents."""
-        x, y, east = self.plane.locate(lon, lat)
-        total = np.zeros((8, 1 if paired else days.size, lon.size), np.float32)
 
-        def work(task: tuple[int, int, np.ndarray, np.ndarray]) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-            column, row, where, weight = task
-            (block, near), pieces = self.block(column, row), []
-            for step, index, in_time in shares((days[where] if paired else days) / self.duration, OVERLAP / 2):
-                if paired:
-                    times, places, share, when = 0 * index, where[index], weight[index] * in_time, days[where[index]]
-                else:
-                    times, places, share = (
-                        np.repeat(index, where.size),
-                        np.tile(where, index.size),
-                        np.outer(in_time, weight).ravel(),
-                    )
-                    when = days[times]
-                raw = self.analyse(block, near, step * self.duration, x[places] + 1j * y[places], when, error)
-                if raw is not None:
-                    pieces.append(
-                        (
-                            times,
-                            places,
-                            np.vstack([self._currents(block, raw, east[places], lat[places]) * share, share]),
-                        )
-                    )
-            return pieces
-
-        for row, band, north in shares(y / self.side):
-            tasks = [
-                (column, row, band[index], north[index] * weight)
-                for column, index, weight in shares(x[band] / self.side)
-            ]
-            for pieces in threads.each(work, tasks):
-                for times, places, values in pieces:
-                    total[:, times, places] += values
-        total[:7] /= np.where(total[7] > 0, total[7], np.nan)
-        total[3:6] **= 0.5
-        return dict(zip(OUTPUTS + ERRORS * error, total[:, 0] if paired else total, strict=False))
+def _outputs(block: Block, sums: np.ndarray, east: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """From a block's sums to the weight, the OUTPUTS and any ERRORS, which are still variances."""
+    weight, height, slope_east, slope_north, *errors = sums
+    current = 1j * (slope_east + 1j * slope_north) * np.conj(east / block.east) * geostrophy.slope_to_speed(lat)
+    outputs = [weight, height, current.real, current.imag]
+    if errors:
+        of_height, of_east, of_north = errors
+        # Inside the equatorial band, errors take the f of its edge.
+        to_speed = geostrophy.slope_to_speed(np.maximum(np.abs(lat), geostrophy.EQUATORIAL_BAND)) ** 2
+        to_speed *= block.variance * covariance.curvature(block.gaussian)
+        of_u, of_v = to_speed * of_north / block.scales.ly**2, to_speed * of_east / block.scales.lx**2
+        outputs += [block.variance * of_height, of_u, of_v, of_height / (1 + block.large)]
+    return np.array(outputs)
 
 
 @dataclass(frozen=True)
@@ -205,19 +206,12 @@ class Duacs:
         return rows.keep(rows.is_height, "velocities").ordered()
 
     def fit(self, rows: Rows, tile: Tile) -> Analysis:
-        plane = tile.box.plane
+        plane, options = tile.box.plane, self.options
         bad = outliers.wild(rows.value) | outliers.suspects(rows.value, passes_of(rows))
-        data = prepare(rows if bad.all() else rows[~bad], plane, self.options)
-        lx, ly, lt = np.median(self.options.scales(*tile.box.outline())[:3], axis=1)
-        variance = signal_variance(data, max(ly, 30), max(lt, 2))
-        large = large_variance(data, RADIUS * ly) if self.options.large_scale is None else self.options.large_scale
-        return Analysis(
-            plane,
-            data[np.argsort(data.place.imag, kind="stable")],
-            self.options,
-            variance,
-            large,
-            0.8 * min(lx, ly),
-            lt / 3,
-            {"observations_downweighted": int(bad.sum())},
-        )
+        data = prepare(rows if bad.all() else rows[~bad], plane, options)
+        usual = Scales(*map(np.median, options.scales(*tile.box.outline())))
+        variance = signal_variance(data, plane, max(usual.ly, SHORTEST_LENGTH), max(usual.lt, SHORTEST_TIME))
+        large = large_variance(data, RADIUS * usual.ly) if options.large_scale is None else options.large_scale
+        side, duration = SIDE * min(usual.lx, usual.ly), DURATION * usual.lt
+        northward, report = np.argsort(data.place.imag, kind="stable"), {"observations_downweighted": int(bad.sum())}
+        return Analysis(plane, data[northward], options, variance, large, side, duration, report)

@@ -1,20 +1,29 @@
-"""Correlations of sea level, between points given in units of the scales and in the frame that moves with Cp."""
+"""Correlations of sea level, between points given in units of the scales and in the frame that moves with Cp.
 
-import numba
+The constants are float32, so that the arithmetic has the precision of the points.
+"""
+
+import math
+from typing import Any
+
 import numpy as np
 
-A = 3.337  # puts the first zero crossing at r = 1
-inline = numba.njit(inline="always", fastmath=True)
-kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+from ..jit import U, compiled, inlined
+
+Array = np.ndarray
+kernel = compiled(fastmath=True, _nrt=False)
+A = np.float32(3.337)  # puts the first zero crossing at r = 1
+ONE, TWO, FOUR, SIXTH = np.array([1, 2, 4, 1 / 6], np.float32)
+UNIFORM_DECAY = np.float32(9)  # halves the uniform signal's correlation in a third of the time scale
+# exp(-x) is its Taylor series at x / 32, squared five times. The compiler can vectorise that.
+TAYLOR = tuple(np.float32((-1 / 32) ** n / math.factorial(n)) for n in range(9))
+FARTHEST = np.float32(24)
 
 
-@inline
-def _decay(x: float) -> float:
-    """exp(-x) to 1e-8, as a polynomial raised to the 32nd power, which the compiler can vectorise."""
-    y = -min(x, 24.0) / 32
-    p = 1 + y * (
-        1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120 + y * (1 / 720 + y * (1 / 5040 + y / 40320))))))
-    )
+@inlined
+def _decay(x: Any) -> Any:
+    x, (c0, c1, c2, c3, c4, c5, c6, c7, c8) = min(x, FARTHEST), TAYLOR
+    p = c0 + x * (c1 + x * (c2 + x * (c3 + x * (c4 + x * (c5 + x * (c6 + x * (c7 + x * c8)))))))
     p *= p
     p *= p
     p *= p
@@ -22,59 +31,59 @@ def _decay(x: float) -> float:
     return p * p
 
 
-@inline
-def _correlation(x: float, y: float, t: float, gaussian: bool) -> tuple[float, float]:
-    """C, and (dC/dr) / r. Ballarotta 2023, Eqs. A3-A4; or exp(-r2 - t2)."""
+@inlined
+def _correlation(x: float, y: float, t: float, large: float, gaussian: bool) -> tuple[float, float]:
+    """C with the signal that is uniform over a subdomain, and (dC/dr) / r.
+
+    Ballarotta 2023, Eqs. A3-A4; or exp(-r2 - t2).
+    """
     square = x * x + y * y
     s = A * np.sqrt(square)
     decay = _decay((square if gaussian else s) + t * t)
-    value = 1.0 if gaussian else 1 + s + s * s * (1 - s) * (1 / 6)
-    return value * decay, (-2.0 if gaussian else A * A / 6 * (s * s - 4 * s - 4)) * decay
-
-
-@inline
-def _uniform(t: float) -> float:
-    """The correlation in time of what is uniform over a subdomain. It halves in a third of the time scale."""
-    return 1 / (1 + 9 * t * t)
+    value = ONE if gaussian else ONE + s + SIXTH * s * s * (ONE - s)
+    slope = -TWO if gaussian else SIXTH * A * A * (s * s - FOUR * s - FOUR)
+    return value * decay + large / (ONE + UNIFORM_DECAY * t * t), slope * decay
 
 
 def curvature(gaussian: bool) -> float:
     """-C''(0): the variance of a slope."""
-    return 2.0 if gaussian else 2 * A * A / 3
+    return 2.0 if gaussian else 2 * float(A) ** 2 / 3
 
 
 @kernel
-def among(
-    points: np.ndarray, track: np.ndarray, white: np.ndarray, long: np.ndarray, large: float, gaussian: bool
-) -> np.ndarray:
-    """The lower triangle of Ducet's A: signal, white noise, and the long-wavelength error within a pass."""
+def among(points: Array, track: Array, white: Array, long: Array, large: float, gaussian: bool, out: Array) -> None:
+    """The upper triangle of Ducet's A: signal, white noise, and the long-wavelength error within a pass."""
     x, y, t = points[0], points[1], points[2]
-    matrix = np.empty((x.size, x.size))
     for i in range(x.size):
-        line, xi, yi, ti, own, shared = matrix[i], x[i], y[i], t[i], track[i], long[i]
-        for j in range(i + 1):
-            line[j] = _correlation(xi - x[j], yi - y[j], ti - t[j], gaussian)[0] + (shared if track[j] == own else 0.0)
-            line[j] += large * _uniform(ti - t[j])
+        line, xi, yi, ti, own, shared = out[i], x[i], y[i], t[i], track[i], long[i]
+        for j in range(U(i), U(x.size)):
+            signal, _ = _correlation(xi - x[j], yi - y[j], ti - t[j], large, gaussian)
+            line[j] = signal + (shared if track[j] == own else 0.0)
         line[i] += white[i]
-    return matrix
 
 
 @kernel
-def between(targets: np.ndarray, points: np.ndarray, large: float, gaussian: bool) -> np.ndarray:
+def between(targets: Array, points: Array, large: float, gaussian: bool, out: Array) -> None:
     """Correlations of the value and the two slopes at each target with the points, on (3, target, point)."""
     x, y, t = points[0], points[1], points[2]
-    out = np.empty((3, targets.shape[1], x.size), np.float32)
     for i in range(targets.shape[1]):
-        xi, yi, ti, value, along_x, along_y = (
-            targets[0, i],
-            targets[1, i],
-            targets[2, i],
-            out[0, i],
-            out[1, i],
-            out[2, i],
-        )
+        xi, yi, ti = targets[0, i], targets[1, i], targets[2, i]
+        value, along_x, along_y = out[0, i], out[1, i], out[2, i]
         for j in range(x.size):
-            correlation, slope = _correlation(xi - x[j], yi - y[j], ti - t[j], gaussian)
-            value[j] = correlation + large * _uniform(ti - t[j])
+            value[j], slope = _correlation(xi - x[j], yi - y[j], ti - t[j], large, gaussian)
             along_x[j], along_y[j] = slope * (xi - x[j]), slope * (yi - y[j])
-    return out
+
+
+@kernel
+def weighted(targets: Array, points: Array, weights: Array, large: float, gaussian: bool, out: Array) -> None:
+    """`between` times the weights, on (3, target), without holding it."""
+    x, y, t = points[0], points[1], points[2]
+    for i in range(targets.shape[1]):
+        xi, yi, ti = targets[0, i], targets[1, i], targets[2, i]
+        value = along_x = along_y = np.float32(0)
+        for j in range(x.size):
+            correlation, slope = _correlation(xi - x[j], yi - y[j], ti - t[j], large, gaussian)
+            value += weights[j] * correlation
+            along_x += weights[j] * slope * (xi - x[j])
+            along_y += weights[j] * slope * (yi - y[j])
+        out[0, i], out[1, i], out[2, i] = value, along_x, along_y

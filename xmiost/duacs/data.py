@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..earth.field import SmoothField
 from ..earth.scales import filter_wavelength, subsample_spacing
 from ..earth.sphere import Plane
 from ..io.schema import Kind
@@ -14,6 +15,12 @@ from ..prepare.rows import Rows
 from .options import Options
 
 RADIUS, WINDOW = 3.0, 2.0  # the large subdomain, in space and time scales
+THINNING = 4  # beyond the scales, one point in this many is kept
+# The map of the signal's variance.
+SMOOTHING = (2, 4, 4)  # half scales, in time, y and x
+PRIOR_WEIGHT = 0.1  # of the tile's mean, beside the densest data
+LEAST_SIGNAL_SHARE, LEAST_VARIANCE = 0.3, 1e-6  # of the observed variance, and in m2
+FEWEST_VALUES, DEFAULT_VARIANCE = 30, 0.1**2
 
 
 @dataclass(frozen=True)
@@ -47,35 +54,40 @@ def prepare(rows: Rows, plane: Plane, options: Options) -> Data:
     track = superobs.tracks(rows, passes)
     lone = (np.bincount(track)[track] == 1) & (rows.kind == Kind.NADIR) & (options.long_wavelength is None)
     return Data(
-        x + 1j * y, rows.days[keep], value, white[keep] * gain, (long * ~lone)[keep], track[keep], np.arange(keep.size)
+        x + 1j * y,
+        rows.days[keep],
+        value,
+        white[keep] * gain,
+        np.where(lone, 0, long)[keep],
+        track[keep],
+        np.arange(keep.size),
     )
 
 
-def signal_variance(data: Data, length: float, time: float) -> tuple[np.ndarray, np.ndarray, float]:
-    """A smooth map of the variance about the local mean, less the errors'; with its origin (y, x) and cell."""
+def signal_variance(data: Data, plane: Plane, length: float, time: float) -> SmoothField:
+    """A smooth map of the variance about the local mean, less the errors'."""
     from scipy.ndimage import gaussian_filter
 
-    axes = ((data.days, time / 2), (data.place.imag, length / 2), (data.place.real, length / 2))
-    index = [((values - values.min()) / cell).astype(int) for values, cell in axes]
-    shape = np.max(index, axis=1) + 1
+    if data.days.size < FEWEST_VALUES:
+        return SmoothField(plane, np.zeros(2), 1.0, np.full((1, 1), max(np.mean(data.value**2), DEFAULT_VARIANCE)))
+    y, x = data.place.imag, data.place.real
+    in_space = [((values - values.min()) / (length / 2)).astype(int) for values in (y, x)]
+    in_both = [((data.days - data.days.min()) / (time / 2)).astype(int), *in_space]
 
-    def smooth(values: Any, where: list[np.ndarray], sigma: tuple[float, ...]) -> np.ndarray:
-        size = shape[-len(where) :]
-        summed = np.bincount(np.ravel_multi_index(where, size), values * np.ones(data.days.size), size.prod())
-        return gaussian_filter(summed.reshape(size), sigma, mode="constant")
+    def smooth(values: Any, cells: list[np.ndarray]) -> np.ndarray:
+        shape = np.max(cells, axis=1) + 1
+        summed = np.bincount(np.ravel_multi_index(cells, shape), np.broadcast_to(values, y.shape), shape.prod())
+        return gaussian_filter(summed.reshape(shape), SMOOTHING[-len(cells) :], mode="constant")
 
-    total, count = (smooth(values, index, (2, 4, 4))[tuple(index)] for values in (data.value, 1))
-    squares, errors = (data.value - total / count) ** 2, data.white + data.long
-    if data.days.size < 30:
-        return np.full((1, 1), max(np.mean(data.value**2), 0.1**2)), np.zeros(2), 1.0
-    weight = smooth(1, index[1:], (4, 4))
-    doubt = 0.1 * weight.max()
-    raw, noise = ((smooth(v, index[1:], (4, 4)) + doubt * v.mean()) / (weight + doubt) for v in (squares, errors))
-    return (
-        np.maximum(raw - noise, np.maximum(0.3 * raw, 1e-6)),
-        np.array([axes[1][0].min(), axes[2][0].min()]),
-        length / 2,
+    total, count = (smooth(values, in_both)[tuple(in_both)] for values in (data.value, 1.0))
+    weight = smooth(1.0, in_space)
+    prior_weight = PRIOR_WEIGHT * weight.max()
+    raw, noise = (
+        (smooth(variances, in_space) + prior_weight * variances.mean()) / (weight + prior_weight)
+        for variances in ((data.value - total / count) ** 2, data.white + data.long)
     )
+    signal = np.maximum(raw - noise, np.maximum(LEAST_SIGNAL_SHARE * raw, LEAST_VARIANCE))
+    return SmoothField(plane, np.array([y.min(), x.min()]), length / 2, signal)
 
 
 def large_variance(data: Data, side: float) -> float:
@@ -91,8 +103,8 @@ def large_variance(data: Data, side: float) -> float:
     products, pairs = (np.bincount(cell, v) ** 2 - np.bincount(cell, v**2.0) for v in (total, count))
     if (pairs > 0).sum() < 10:
         return 0.0
-    doubt = np.sqrt(np.sum((products - pairs * products.sum() / pairs.sum()) ** 2))
-    return max(float((products.sum() - 2 * doubt) / pairs.sum()), 0.0)
+    standard_error = np.sqrt(np.sum((products - pairs * products.sum() / pairs.sum()) ** 2))
+    return max(float((products.sum() - 2 * standard_error) / pairs.sum()), 0.0)
 
 
 def select(
@@ -102,13 +114,14 @@ def select(
 
     `radius` and `lag` are counted from the block's centre in scales, and `margin` is the block's own half-size.
     """
-    radius, lag = np.maximum(radius - margin[0], 0), np.maximum(np.abs(lag) - margin[1], 0)
+    half_side, half_duration = margin
+    radius, lag = np.maximum(radius - half_side, 0), np.maximum(np.abs(lag) - half_duration, 0)
     large = (radius < RADIUS) & (lag < WINDOW)
     if not options.thin:
         inner, outer = np.flatnonzero(large), np.zeros(0, int)
     else:
         inside = (radius <= 1) & (lag <= 1)
-        inner, outer = np.flatnonzero(inside), np.flatnonzero(large & ~inside & (number % 4 == 0))
+        inner, outer = np.flatnonzero(inside), np.flatnonzero(large & ~inside & (number % THINNING == 0))
     limit = options.max_observations
     if inner.size > 2 * limit:  # far denser than the altimeters that the method was made for
         inner = inner[np.linspace(0, inner.size - 1, 2 * limit).astype(int)]

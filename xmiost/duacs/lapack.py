@@ -1,4 +1,4 @@
-"""The Cholesky factor and its inverse, through SciPy's LAPACK without the GIL that its Python wrappers hold."""
+"""The Cholesky factor and solves with it, through SciPy's LAPACK without the GIL that its Python wrappers hold."""
 
 import ctypes
 from functools import cache
@@ -20,39 +20,22 @@ def _call(library: str, name: str, *arguments: Any) -> None:
     _routine(library, name, len(held))(*(a if isinstance(a, bytes) else a.ctypes.data for a in held))
 
 
+def _prefix(matrix: np.ndarray) -> str:
+    return "s" if matrix.dtype == np.float32 else "d"
+
+
 def solve(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """A^-1 values, from A's lower triangle, which becomes L. Fortran sees that triangle as the upper one."""
-    size, info, result = len(matrix), np.zeros(1, np.intc), np.array(values, float)
-    _call("lapack", "dpotrf", b"U", size, matrix, size, info)
+    """A^-1 values, from A's upper triangle. Fortran sees that as the lower one, and turns it into L."""
+    size, info, result = len(matrix), np.zeros(1, np.intc), np.array(values, matrix.dtype)
+    _call("lapack", f"{_prefix(matrix)}potrf", b"L", size, matrix, size, info)
     if info[0]:
         raise np.linalg.LinAlgError("the covariance of the observations is not positive definite")
-    _call("lapack", "dpotrs", b"U", size, 1, matrix, size, result, size, info)
+    _call("lapack", f"{_prefix(matrix)}potrs", b"L", size, 1, matrix, size, result, size, info)
     return result
 
 
-def invert(factor: np.ndarray) -> np.ndarray:
-    """L^-1 in float32, with which products are twice as fast as triangular solves."""
-    inverse = np.tril(factor).astype(np.float32)
-    _call("lapack", "strtri", b"U", b"N", len(inverse), inverse, len(inverse), np.zeros(1, np.intc))
-    return inverse
-
-
-def explained(inverse: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """c' A^-1 c for each c on the last axis of `vectors`, which is overwritten."""
-    size = len(inverse)
-    _call(
-        "blas",
-        "strmm",
-        b"L",
-        b"U",
-        b"T",
-        b"N",
-        size,
-        vectors.size // size,
-        np.ones(1, np.float32),
-        inverse,
-        size,
-        vectors,
-        size,
-    )
-    return np.einsum("...i,...i->...", vectors, vectors)
+def whiten(factor: np.ndarray, vectors: np.ndarray) -> None:
+    """Turn each c on the last axis of `vectors` into L^-1 c. A c shorter than L takes L's leading block."""
+    size, one = vectors.shape[-1], np.ones(1, factor.dtype)
+    shape = b"L", b"L", b"N", b"N", size, vectors.size // size
+    _call("blas", f"{_prefix(factor)}trsm", *shape, one, factor, len(factor), vectors, size)

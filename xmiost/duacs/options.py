@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -24,6 +24,14 @@ ERRORS = {
     "": (0.03, 0.02),
 }
 Field = float | xr.DataArray | None
+
+
+class Scales(NamedTuple):
+    lx: Any  # km
+    ly: Any
+    lt: Any  # days
+    cpx: Any  # m/s
+    cpy: Any
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -74,15 +82,12 @@ class Options(Settings):
             return np.where(np.isnan(value), default, value)
         return np.broadcast_to(default if value is None else float(value), np.shape(lat))
 
-    def scales(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        """Lx, Ly (km), Lt (days), Cpx and Cpy (m/s), on a first axis."""
+    def scales(self, lon: np.ndarray, lat: np.ndarray) -> Scales:
         if self.covariance == "gaussian":  # the data challenges' baseline: one degree and a week
-            laws: tuple[Any, ...] = (DEGREE * np.maximum(np.cos(np.radians(lat)), 0.2), DEGREE, 7.0, 0.0, 0.0)
+            laws = Scales(DEGREE * np.maximum(np.cos(np.radians(lat)), 0.2), DEGREE, 7.0, 0.0, 0.0)
         else:
-            laws = (*zero_crossings(lat), decorrelation_time(lat), 0.0, 0.0)
-        return np.array(
-            [self.at(name, lon, lat, law) for name, law in zip(("lx", "ly", "lt", "cpx", "cpy"), laws, strict=True)]
-        )
+            laws = Scales(*zero_crossings(lat), decorrelation_time(lat), 0.0, 0.0)
+        return Scales(*(self.at(name, lon, lat, law) for name, law in laws._asdict().items()))
 
     def errors(self, platform: str) -> tuple[float, float]:
         """A platform's white noise at 1 Hz and its long-wavelength error."""

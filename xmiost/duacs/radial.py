@@ -20,7 +20,7 @@ def solve(sums: np.ndarray, min_angle: float) -> Fields:
     """Eqs. 5 and 7, from the sums of w cos2, w cos sin, w sin2, w cos y and w sin y."""
     cc, cs, ss, cy, sy = sums
     mean, half = (cc + ss) / 2, np.hypot((cc - ss) / 2, cs)
-    # Two equal sets of looks, `min_angle` apart, give this ratio of the eigenvalues.
+    # Two equal sets of azimuths, `min_angle` apart, give this ratio of the eigenvalues.
     least = np.where(mean - half > np.tan(np.radians(min_angle) / 2) ** 2 * (mean + half), mean - half, np.nan)
     determinant = least * (mean + half)
     angle = (np.degrees(np.arctan2(2 * cs, cc - ss)) / 2 + 90) % 180 + 0 * least
@@ -55,17 +55,17 @@ class LeastSquares(Settings):
     def usable(self, rows: Rows) -> Rows:
         return rows.keep(~rows.is_height, "heights").ordered()
 
-    def fit(self, rows: Rows, tile: Tile) -> "Looks":
-        return Looks(self, rows[np.argsort(rows.days, kind="stable")])
+    def fit(self, rows: Rows, tile: Tile) -> "Radials":
+        return Radials(self, rows[np.argsort(rows.days, kind="stable")])
 
 
 @dataclass(frozen=True)
-class Looks:
+class Radials:
     method: LeastSquares
     rows: Rows
     report: dict[str, Any] = field(default_factory=dict)
 
-    def evaluate(self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray, paired: bool, **_: Any) -> Fields:
+    def evaluate(self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray, paired: bool) -> Fields:
         from scipy.sparse import csc_array
         from scipy.spatial import KDTree
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..earth.constants import to_dates, to_days
+from ..earth.constants import DAY, GROUND_SPEED, to_dates, to_days
 from ..earth.sphere import cartesian, distance, geographic
 from ..errors import DataWarning, InputError, positive
 from ..io import times
@@ -18,7 +18,6 @@ from ..io.sources import Source
 from ..io.variables import Finder
 
 NADIR_GAP = 5.0  # km: points nearer the track than this come from the nadir altimeter
-GROUND_SPEED = 6.5  # km/s
 
 
 def _days(found: Finder, time: Any, along: np.ndarray, sizes: Mapping[Any, int]) -> np.ndarray:
@@ -28,7 +27,7 @@ def _days(found: Finder, time: Any, along: np.ndarray, sizes: Mapping[Any, int])
         raise InputError(
             f"{found.origin} has no time variable. Give the time of its first line as time='YYYY-MM-DD HH:MM'."
         )
-    return to_days(times.instant(time, "time")) + along[:, None] / GROUND_SPEED / 86400
+    return to_days(times.instant(time, "time")) + along[:, None] / GROUND_SPEED / DAY
 
 
 def _heights(found: Finder) -> xr.Variable:

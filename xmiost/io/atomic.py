@@ -87,7 +87,11 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def _write_alone(data: xr.Dataset, path: Path, **options: Any) -> None:
-    """Keep every other thread out of the netCDF library: `to_netcdf` does so for values, but not for metadata."""
+    """Keep every other thread out of the netCDF library: `to_netcdf` does so for values, but not for metadata.
+
+    This is the only use of xarray's private lock. With plain `to_netcdf`, rewriting 90 daily files on eight threads
+    crashed the process in one run of six.
+    """
     from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
     with NETCDF_LOCK, NETCDF4_PYTHON_LOCK, xr.backends.NetCDF4DataStore.open(str(path), "w", lock=False) as store:

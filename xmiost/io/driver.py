@@ -54,7 +54,7 @@ def _between(data: xr.Dataset, first: np.datetime64 | None, last: np.datetime64 
     edges, parts = np.cumsum([0, *data["time"].chunks[0]]), []
     for inside, group in groupby(range(len(known)), whole.__getitem__):
         run = [chunk for chunk in group if wanted[chunk]]
-        for chunks in [run] * bool(run) if inside else [[chunk] for chunk in run]:
+        for chunks in [run] if inside and run else [[chunk] for chunk in run]:
             part = data.isel({DIM: slice(edges[chunks[0]], edges[chunks[-1] + 1])})
             parts.append(part if inside else cut(part))
             extents.remember(parts[-1]["time"].data, np.clip(known[chunks], low, high))

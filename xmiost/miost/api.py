@@ -66,6 +66,9 @@ def make_job(
             DataWarning,
             stacklevel=3,
         )
-    variables = outputs(_maps_total_currents(observations, chosen), members, error, ensemble)
-    wanted = {"error": error, "ensemble": ensemble}
+    totals = _maps_total_currents(observations, chosen)
+    variables, wanted = (
+        outputs(totals, members, error, ensemble),
+        {"error": error, "ensemble": ensemble, "totals": totals},
+    )
     return Job("MIOST", Miost(options, mean), variables, options, as_tiling(tiling), mean, wanted)

@@ -1,13 +1,29 @@
 """Where a tile has observations near enough for its map to mean anything."""
 
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ..earth.sphere import Plane
 
 REACH_KM, REACH_DAYS = 600.0, 30.0
-CELL = np.array([5.0, 50.0, 50.0])  # days, km, km
+
+
+class Cell(NamedTuple):
+    days: float
+    y: float  # km
+    x: float
+
+
+CELL = Cell(5.0, 50.0, 50.0)
+
+
+def _within_reach(seen: np.ndarray) -> np.ndarray:
+    from scipy import ndimage
+
+    return ndimage.distance_transform_edt(~seen) <= REACH_KM / CELL.y if seen.any() else seen
 
 
 @dataclass(frozen=True)
@@ -21,18 +37,21 @@ class Coverage:
         from scipy import ndimage
 
         reach = np.array([REACH_DAYS, REACH_KM, REACH_KM])
-        origin = np.array([days.min(), y.min(), x.min()]) - reach - 1.5 * CELL
+        origin = np.array([days.min(), y.min(), x.min()]) - reach - 1.5 * np.array(CELL)
         index = [
             ((values - start) / cell).astype(int)
             for values, start, cell in zip((days, y, x), origin, CELL, strict=True)
         ]
         seen = np.zeros(np.max(index, axis=1) + (reach / CELL).astype(int) + 2, bool)
         seen[tuple(index)] = True
-        seen = ndimage.maximum_filter1d(seen, 2 * int(REACH_DAYS / CELL[0]) + 1, axis=0)
-        near = [ndimage.distance_transform_edt(~step) <= REACH_KM / CELL[1] if step.any() else step for step in seen]
+        seen = ndimage.maximum_filter1d(seen, 2 * int(REACH_DAYS / CELL.days) + 1, axis=0)
+        near = [_within_reach(seen[0])]
+        for before, step in pairwise(seen):
+            near.append(near[-1] if (step == before).all() else _within_reach(step))
         return cls(plane, origin, np.array(near))
 
-    def at(self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray) -> np.ndarray:
+    def at(self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray, paired: bool) -> np.ndarray:
         x, y = self.plane.project(lon, lat)
         axes = zip((days, y, x), self.origin, CELL, self.near.shape, strict=True)
-        return self.near[tuple(np.clip((v - start) / cell, 0, size - 1).astype(int) for v, start, cell, size in axes)]
+        step, row, column = (np.clip((v - start) / cell, 0, size - 1).astype(int) for v, start, cell, size in axes)
+        return self.near[step, row, column] if paired else self.near[:, row, column][step]

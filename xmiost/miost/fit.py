@@ -3,10 +3,13 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from .. import threads
+from ..earth.field import SmoothField
 from ..earth.geostrophy import EQUATORIAL_BAND, slope_to_speed
 from ..errors import ConvergenceWarning, InputError
 from ..io.schema import Kind
@@ -15,34 +18,41 @@ from ..pipeline.job import Fields
 from ..pipeline.plan import Tile
 from ..prepare.rows import Rows
 from ..settings import plain
+from .basis.elements import Basis
 from .basis.gridding import Layers, Sampler
-from .basis.lattice import Basis
 from .coverage import Coverage
 from .options import Options
-from .prior.field import SmoothField
 from .prior.learn import learn
-from .solve import posterior
 from .solve.cg import solve
 from .solve.first_solve import advected, asks, carried_system, flows_of
+from .solve.posterior import Calibration, Posterior, Unresolved, unresolved
 from .solve.problem import Problem, usable
 from .solve.robust import reweighted
 
 GEOSTROPHIC = ("sla", "ugosa", "vgosa")
+DOWNWEIGHTED, REJECTED = 0.5, 0.01  # of a row's weight
+MOST_REJECTED = 0.001  # of the rows: if the solve rejects more, they have spoilt the prior, which is estimated again
 
 
-def fields_of(layers: Layers, sampler: Sampler, currents: bool = True) -> Fields:
-    """sla, ugosa and vgosa, and the total u and v, of some layers."""
-    shape = (*[sampler.days.size] * (not sampler.paired), sampler.lon.size)
-    height, balanced, total = (np.zeros(lead + shape, np.float32) for lead in ((), (2,), (2,)))
+def fields_of(layers: Layers, sampler: Sampler) -> Fields:
+    """sla, ugosa and vgosa, and the total u and v, of some layers. Some may be the same array."""
+    sums: Fields = {}
+
+    def add(name: str, values: np.ndarray) -> None:
+        sums[name] = sums[name] + values if name in sums else values
+
     for field in dict.fromkeys(basis.layer.field for basis, _ in layers):
         alike = [(basis, eta) for basis, eta in layers if basis.layer.field == field]
-        values = sampler(alike, currents)
-        height += values[0]
-        if len(values) == 3:
-            total += values[1:]
-            if field == "geostrophic":
-                balanced += values[1:] + sampler.equatorial(alike)
-    return {"sla": height, "ugosa": balanced[0], "vgosa": balanced[1], "u": total[0], "v": total[1]}
+        values = sampler(alike)
+        add("height", values[0])
+        if field != "height":
+            add("total", values[1:])
+        if field == "geostrophic":
+            beta_plane = sampler.equatorial(alike)
+            add("balanced", values[1:] if beta_plane is None else values[1:] + beta_plane)
+    nothing = np.zeros((2, *sampler.shape), np.float32)
+    (ugosa, vgosa), (u, v) = sums.get("balanced", nothing), sums.get("total", nothing)
+    return {"sla": sums.get("height", nothing[0]), "ugosa": ugosa, "vgosa": vgosa, "u": u, "v": v}
 
 
 @dataclass(frozen=True)
@@ -50,10 +60,11 @@ class Fit:
     bases: list[tuple[str, Basis]]
     coefficients: list[np.ndarray]  # on (sample, node, time[, lane]): the solution, then samples of its error
     offset: float  # the mean height, which is left out of the solve
-    unresolved: tuple[float, float]  # variances of the height (m2) and slope ((m/km)2) that the basis cannot hold
+    unresolved: Unresolved
     energy: SmoothField
     coverage: Coverage
     report: dict[str, Any]
+    on_device: bool = False
 
     def layers(self, sample: int = 0, label: str | None = None) -> Layers:
         pairs = zip(self.bases, self.coefficients, strict=True)
@@ -71,25 +82,28 @@ class Fit:
 
     def _part(self, sampler: Sampler, label: str | None) -> Fields:
         fields = fields_of(self.layers(0, label), sampler)
-        fields["sla"] += np.float32(self.offset * (label in (None, self._holds_offset)))
+        if label in (None, self._holds_offset):
+            fields["sla"] = fields["sla"] + np.float32(self.offset)
         return fields
 
     def _errors(self, sampler: Sampler, fields: Fields, ensemble: bool) -> Fields:
         count = len(self.coefficients[0]) - 1
-        level = self.energy(sampler.lon, sampler.lat)
-        speed = slope_to_speed(np.maximum(np.abs(sampler.lat), EQUATORIAL_BAND)) ** 2 * self.unresolved[1]
-        squares = {
-            name: np.zeros_like(values) + level * (self.unresolved[0] if name == "sla" else speed)
-            for name, values in fields.items()
-        }
-        members: dict[str, list[np.ndarray]] = {name: [] for name in fields if ensemble}
-        for sample in range(1, count + 1):
-            for name, error in fields_of(self.layers(sample), sampler).items():
-                squares[name] += error**2 / count
+        squares = {name: np.zeros_like(values) for name, values in fields.items()}
+        members = {name: np.empty((count, *sampler.shape), np.float32) for name in fields if ensemble}
+        for first in range(0, count, threads.count()):
+            some = range(first, min(first + threads.count(), count))
+            errors = threads.each(lambda member: fields_of(self.layers(member + 1), sampler), some)
+            for (member, error), name in product(zip(some, errors, strict=True), fields):
+                squares[name] += error[name] ** 2
                 if ensemble:
-                    members[name].append(fields[name] + error)
-        errors = {f"err_{name}": np.sqrt(values, dtype=np.float32) for name, values in squares.items()}
-        return errors | {f"{name}_ensemble": np.array(values) for name, values in members.items()}
+                    members[name][member] = fields[name] + error[name]
+        level = self.energy(sampler.lon, sampler.lat)
+        speed = slope_to_speed(np.maximum(np.abs(sampler.lat), EQUATORIAL_BAND)) ** 2 * self.unresolved.slope
+        result = {f"{name}_ensemble": values for name, values in members.items()}
+        for name, values in squares.items():
+            beyond = level * (self.unresolved.height if name == "sla" else speed)
+            result[f"err_{name}"] = np.sqrt(values / count + beyond.astype(np.float32))
+        return result
 
     def evaluate(
         self,
@@ -100,16 +114,17 @@ class Fit:
         labels: Sequence[str] | None = None,
         error: bool = False,
         ensemble: bool = False,
-        **_: Any,
+        totals: bool = True,
     ) -> Fields:
-        sampler = Sampler(lon, lat, days, paired)
+        sampler = Sampler(lon, lat, days, paired, self.on_device)
         if labels is None:
-            fields = self._part(sampler, None)
-            fields |= self._errors(sampler, fields, ensemble) if error or ensemble else {}
+            fields = {name: field for name, field in self._part(sampler, None).items() if totals or name in GEOSTROPHIC}
+            if error or ensemble:
+                fields |= self._errors(sampler, fields, ensemble)
         else:
             parts = [self._part(sampler, label) for label in labels]
             fields = {name: np.array([part[name] for part in parts]) for name in parts[0]}
-        if not (near := self.coverage.at(lon, lat, days if paired else days[:, None])).all():
+        if not (near := self.coverage.at(lon, lat, days, paired)).all():
             for values in fields.values():
                 values[..., ~near] = np.nan
         return fields
@@ -131,33 +146,35 @@ class Miost:
         return rows
 
     def fit(self, rows: Rows, tile: Tile, suspect: np.ndarray | None = None) -> Fit:
-        options = self.options
-        problem = Problem(rows, tile, options, suspect, self.mean)
+        problem = Problem(rows, tile, self.options, suspect, self.mean)
+        options = problem.options
         components, learning = learn(problem, problem.resolve())
         system = carried_system(problem, advected(components, True))
         if not any(block.terms for block in system.blocks[: len(system.bases)]):
             raise InputError(
-                f"none of the components ({', '.join(c.label for c in system.components)}) is seen by "
-                "these observations: "
-                "heights need Geostrophy or LargeScale, and ageostrophic components need total velocities."
+                f"none of the components ({', '.join(c.label for c in system.components)}) is seen by these "
+                "observations: heights need Geostrophy or LargeScale, and ageostrophic components need "
+                "total velocities."
             )
         operator = system.operator(options.engine)
         outcome, trust = reweighted(system, operator, system.means.suspect, options)
-        rejected = trust[system.means.group] < 0.01
-        if suspect is None and (rejected & ~problem.suspect).mean() > 0.001:
-            return self.fit(rows, tile, rejected)  # they had a part in the estimate of the prior
+        row_trust = trust[system.means.group]
+        rejected = row_trust < REJECTED
+        if suspect is None and (rejected & ~problem.suspect).mean() > MOST_REJECTED:
+            return self.fit(rows, tile, rejected)
         if asks(components, "dynamics"):  # the model is too dear for robust rounds, so it takes the weights found
             system = problem.system(components, flows_of(problem, system, operator, outcome.eta))
             operator, weights = system.operator(options.engine), trust / system.variances
             outcome = solve(operator, system.rows.value[None], weights, options.tolerance, options.max_iterations)
-        coefficients, residual = operator.unpack(outcome.eta), outcome.residual
-        calibrated = posterior.Calibration(1.0, 0.0)
+        coefficients = []
+        for eta in operator.unpack(outcome.eta[0])[: len(system.bases)]:
+            coefficients.append(np.empty((1 + options.members, *eta.shape), np.float32))
+            coefficients[-1][0] = eta
+        calibrated, residual = Calibration(1.0, 0.0), outcome.residual
         if options.members:
-            errors, worst, calibrated = posterior.sample_errors(problem, system, operator, trust)
-            coefficients, residual = (
-                [np.concatenate(pair) for pair in zip(coefficients, errors, strict=True)],
-                max(residual, worst),
-            )
+            posterior = Posterior(problem, system, operator, trust)
+            calibrated = posterior.calibration()
+            residual = max(residual, posterior.sample_errors(calibrated.scale, [eta[1:] for eta in coefficients]))
         if not (converged := residual <= options.tolerance):
             warnings.warn(
                 f"the solver did not converge in {options.max_iterations} iterations for {tile}: the residual is "
@@ -165,34 +182,24 @@ class Miost:
                 ConvergenceWarning,
                 stacklevel=2,
             )
-        doubted = trust[system.means.group] < 0.5
-        low = problem.rows[doubted]
         report = {
             "iterations": outcome.iterations,
             "residual": outcome.residual,
             "converged": converged,
             "error_calibration": calibrated.scale,
-            "observations_downweighted": len(low),
+            "observations_downweighted": int(np.sum(row_trust < DOWNWEIGHTED)),
             "learning": learning,
             "components": plain(system.components),
-            "downweighted": plain(
-                {
-                    "days": low.days,
-                    "longitude": low.lon,
-                    "latitude": low.lat,
-                    "weight": trust[system.means.group][doubted],
-                    "platform": [low.names[code] for code in low.platform],
-                }
-            ),
+            "downweighted": _downweighted(problem.rows, row_trust),
         }
         coverage = Coverage.of(tile.box.plane, problem.rows.days, problem.sites.x, problem.sites.y)
-        kept = coefficients[: len(system.bases)]
-        return Fit(
-            system.bases,
-            kept,
-            problem.offset,
-            posterior.unresolved(problem, system, calibrated),
-            problem.survey.energy,
-            coverage,
-            report,
-        )
+        beyond, energy = unresolved(problem, system, calibrated), problem.survey.energy
+        return Fit(system.bases, coefficients, problem.offset, beyond, energy, coverage, report, problem.on_device)
+
+
+def _downweighted(rows: Rows, trust: np.ndarray) -> dict[str, list[Any]]:
+    rows, weight = rows[trust < DOWNWEIGHTED], trust[trust < DOWNWEIGHTED]
+    platform = [rows.names[code] for code in rows.platform]
+    return plain(
+        {"days": rows.days, "longitude": rows.lon, "latitude": rows.lat, "weight": weight, "platform": platform}
+    )

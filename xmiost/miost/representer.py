@@ -16,7 +16,7 @@ from .components import Component
 from .fit import fields_of
 from .options import Options, as_components
 from .solve.first_solve import advected
-from .solve.operator import apply
+from .solve.kernels import add_transposed
 from .solve.problem import Problem
 
 
@@ -60,7 +60,7 @@ def representer(
     for (_, basis), block in zip(system.bases, system.blocks, strict=False):
         row = np.zeros(basis.shape, np.float32)
         for term in block.terms:
-            apply(term, row.shape[1], row.reshape(1, -1), 0, np.ones((1, 1), np.float32), True)
+            add_transposed(term, row.shape[1], row, np.ones(1, np.float32))
         layers.append((basis, block.covariance(row)))
     everywhere = np.arange(np.prod(places.shape))
     days = places.pick(places.days, everywhere) if places.paired else places.days

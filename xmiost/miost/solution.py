@@ -24,7 +24,6 @@ from . import storage
 from .api import make_job, outputs
 from .components.listing import Components
 from .fit import Fit
-from .solve.operator import explicit
 from .solve.problem import sites_of
 
 
@@ -139,7 +138,7 @@ class Solution:
             dict.fromkeys(outputs(totals), (len(labels),)) if labels else outputs(totals, members, error, ensemble)
         )
         target, mean = as_grid(grid, mask), MeanSurface.read(mdt)
-        places, options = target.points, {"labels": labels, "error": error, "ensemble": ensemble}
+        places, options = target.points, {"labels": labels, "error": error, "ensemble": ensemble, "totals": totals}
         limits.require_room(places.full_shape, wanted.values())
         pieces = (InMemory.of(evaluate(fit, tile, places, wanted, options), {}) for tile, fit in self._fits)
         with threads.serial_blas():
@@ -180,6 +179,8 @@ class Solution:
         G takes some 30 kB a row, so this is for inspection; the solver never forms it.
         """
         import sparse
+
+        from .solve.plain import explicit
 
         tile, fit = self._only("matrix")
         rows = from_dataset(as_observations(observations))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..earth.field import SmoothField
 from ..errors import InputError
 from ..io.atomic import write_netcdf
 from ..io.sources import NETCDF_LOCK, is_url, read_bytes
@@ -15,15 +16,16 @@ from ..mean import MeanSurface
 from ..pipeline.plan import Box, Period, Span, Tile
 from ..settings import to_json
 from .basis.coasts import Copies
+from .basis.elements import Basis
 from .basis.flow.carried import CarriedBasis
 from .basis.flow.currents import Flow
 from .basis.flow.layers import CarriedLayer, DynamicLayer
-from .basis.lattice import Basis
+from .basis.lattice import Axes
 from .basis.layer import Layer
 from .basis.laying import following
 from .coverage import Coverage
 from .fit import Fit
-from .prior.field import SmoothField
+from .solve.posterior import Unresolved
 
 LAYERS: dict[str, type[Layer]] = {kind.__name__: kind for kind in (CarriedLayer, DynamicLayer)}
 
@@ -48,7 +50,7 @@ def _layer_group(label: str, basis: Basis, eta: np.ndarray) -> xr.Dataset:
             "memory": ("lattice", basis.memory),
             "layer": _text(basis.layer),
         },
-        attrs={"component": label, "origin": basis.origin, "counts": basis.counts, "epoch": basis.epoch},
+        attrs={"component": label, "origin": list(basis.origin), "counts": list(basis.counts), "epoch": basis.epoch},
     )
     if (copies := basis.copies) is not None:
         group["first_copy"] = ("bound", copies.first)
@@ -133,7 +135,8 @@ def _fit(node: Any) -> tuple[Tile, Fit]:
         variance = group["variance"].values
         # In version 1, all the nodes of a layer have its one memory.
         memory = group["memory"].values if "memory" in group else np.full_like(variance, layer.memory)
-        basis = Basis(layer, plane, attrs["origin"], attrs["counts"], float(attrs["epoch"]), variance, memory, copies)
+        origin, counts = Axes(*attrs["origin"]), Axes(*attrs["counts"].tolist())
+        basis = Basis(layer, plane, origin, counts, float(attrs["epoch"]), copies, variance, memory)
         if group["coefficients"].shape[1:] != basis.shape:  # the kernels do not check bounds
             raise ValueError("its coefficients do not fit their lattice")
         bases.append((str(attrs["component"]), following(basis, flow)))
@@ -142,9 +145,9 @@ def _fit(node: Any) -> tuple[Tile, Fit]:
         plane, node["relief"].attrs["origin"], float(node["relief"].attrs["cell"]), node["relief"].values
     )
     coverage = Coverage(plane, node["coverage"].attrs["origin"], node["coverage"].values.astype(bool))
-    height, slope = node.attrs["unresolved"].tolist()
+    unresolved = Unresolved(*node.attrs["unresolved"].tolist())
     return tile, Fit(
-        bases, coefficients, float(node.attrs["offset"]), (height, slope), energy, coverage, _parse(node["report"])
+        bases, coefficients, float(node.attrs["offset"]), unresolved, energy, coverage, _parse(node["report"])
     )
 
 

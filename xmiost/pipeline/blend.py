@@ -1,5 +1,6 @@
 """From a tile's model to its piece of the maps, and from the pieces to the maps."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -40,7 +41,7 @@ def evaluate(
     if model is None or not times.size:
         return
     lon, lat = points.at(footprint.places)
-    depth = max(int(np.prod(leading)) for leading in outputs.values())
+    depth = max(math.prod(leading) for leading in outputs.values())
     size = limits.steps_at_once(depth * lon.size)
     for some in np.split(times, range(size, times.size, size)):
         days = points.pick(points.days, footprint.places) if points.paired else points.days[some]
@@ -48,12 +49,17 @@ def evaluate(
         yield {name: fields[name][None] if points.paired else np.moveaxis(fields[name], -2, 0) for name in outputs}
 
 
+def _add(total: np.ndarray, steps: np.ndarray, places: np.ndarray, values: np.ndarray) -> None:
+    for step, line in np.ndindex(values.shape[:2]):
+        np.add.at(total[steps[step], line], places, values[step, line])
+
+
 def blend(pieces: Iterable[Piece], shape: tuple[int, ...], window: tuple[slice, ...], outputs: Outputs) -> Fields:
     """The weighted mean of the pieces in a `window` of (time, *shape). It is NaN where none has a value."""
     first, stop = np.array([(part.start, part.stop) for part in window]).T
-    steps, *size = stop - first
-    totals = {name: np.zeros((steps, *leading, np.prod(size)), np.float32) for name, leading in outputs.items()}
-    weights = np.zeros((steps, np.prod(size)), np.float32)
+    length, *size = (stop - first).tolist()
+    totals = {name: np.zeros((length, math.prod(axes), math.prod(size)), np.float32) for name, axes in outputs.items()}
+    weights = np.zeros((length, 1, math.prod(size)), np.float32)
     for piece in pieces:
         footprint = Footprint(*map(piece.load, Footprint._fields))
         rows = slice(*np.searchsorted(footprint.times, [first[0], stop[0]]).tolist())
@@ -62,13 +68,16 @@ def blend(pieces: Iterable[Piece], shape: tuple[int, ...], window: tuple[slice, 
         position = np.array(np.unravel_index(footprint.places, shape)).T - first[1:]
         inside = np.flatnonzero(((position >= 0) & (position < size)).all(axis=1))
         places = np.ravel_multi_index(position[inside].T, size)
-        values = {name: piece.load(name, rows) for name in outputs}
-        for row, (step, in_time) in enumerate(zip(footprint.times[rows], footprint.time_weight[rows], strict=True)):
-            for name, total in totals.items():
-                value = values[name][row].take(inside, axis=-1)
-                known = np.isfinite(value)
-                weight = in_time * footprint.weight[inside] * known
-                total[step - first[0]][..., places] += weight * np.where(known, value, 0)
-            weights[step - first[0], places] += weight.reshape(-1, inside.size)[0] if inside.size else 0
+        steps = footprint.times[rows] - first[0]
+        weight = np.outer(footprint.time_weight[rows], footprint.weight[inside])
+        for name, total in totals.items():
+            values = piece.load(name, rows).reshape(steps.size, -1, footprint.places.size)
+            values = values.take(inside, axis=-1) if inside.size < footprint.places.size else values
+            if not (known := np.isfinite(values)).all():
+                values, weight = np.where(known, values, 0), np.where(known[:, 0], weight, 0)
+            _add(total, steps, places, values * weight[:, None])
+        _add(weights, steps, places, weight[:, None])
     weights[weights == 0] = np.nan
-    return {name: (np.moveaxis(totals[name], 0, -2) / weights).reshape(*outputs[name], steps, *size) for name in totals}
+    for total in totals.values():
+        total /= weights
+    return {name: total.swapaxes(0, 1).reshape(*outputs[name], length, *size) for name, total in totals.items()}

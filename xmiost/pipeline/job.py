@@ -25,8 +25,8 @@ class Model(Protocol):
     @property
     def report(self) -> Report: ...
 
-    def evaluate(self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray, paired: bool, **options: Any) -> Fields:
-        """Fields on (time, place); or on (place,) if each place is `paired` with its own time."""
+    def evaluate(self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray, paired: bool) -> Fields:
+        """Fields on (time, place); or on (place,) if each is `paired` with a time. It also takes the job's options."""
 
 
 class Method(Protocol):

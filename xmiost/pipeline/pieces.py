@@ -31,9 +31,12 @@ class InMemory:
 
     @classmethod
     def of(cls, slabs: Iterable[Fields], report: Report) -> "InMemory":
-        slabs = list(slabs)
-        names = {name for slab in slabs for name in slab}
-        return cls({name: np.concatenate([slab[name] for slab in slabs if name in slab]) for name in names}, report)
+        arrays: Fields = {}
+        for slab in slabs:
+            arrays |= {
+                name: np.concatenate([arrays[name], new]) if name in arrays else new for name, new in slab.items()
+            }
+        return cls(arrays, report)
 
     def load(self, name: str, rows: slice = slice(None)) -> np.ndarray:
         return self.arrays[name][rows]

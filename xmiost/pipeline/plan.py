@@ -118,9 +118,11 @@ class Box:
         if (highest := max(abs(self.lat.low), abs(self.lat.high)) + margin) < 80:
             near = beyond < 1.1 * margin / np.cos(np.radians(highest))
             index, beyond = index[near], beyond[near]
-        phi = np.radians(lat[index])
-        foot = np.degrees(np.arctan2(np.sin(phi), np.cos(phi) * np.cos(np.radians(beyond))))
-        return index[distance(beyond, lat[index], 0.0, np.clip(foot, self.lat.low, self.lat.high)) <= self.halo]
+        held = beyond == 0  # due north or south of the box, or in it
+        beyond, lat = beyond[~held], lat[index[~held]]
+        foot = np.degrees(np.arctan2(np.sin(np.radians(lat)), np.cos(np.radians(lat)) * np.cos(np.radians(beyond))))
+        held[~held] = distance(beyond, lat, 0.0, np.clip(foot, self.lat.low, self.lat.high)) <= self.halo
+        return index[held]
 
     def outline(self) -> tuple[np.ndarray, np.ndarray]:
         """Points spread over all that the box has weight in."""
@@ -156,6 +158,8 @@ class Tile:
     def holds(self, rows: Rows) -> np.ndarray:
         """Indices of the rows within the halos."""
         during = self.period.holds(rows.days)
+        if during.size == len(rows):
+            return self.box.holds(rows.lon, rows.lat)
         return during[self.box.holds(rows.lon[during], rows.lat[during])]
 
     def __str__(self) -> str:

@@ -1,10 +1,11 @@
 """The Lanczos low-pass filter, along runs that it never crosses."""
 
-import numba
 import numpy as np
 
+from ..jit import compiled
 
-@numba.njit(cache=True, nogil=True)
+
+@compiled()
 def _lanczos(
     values: np.ndarray, first: np.ndarray, stop: np.ndarray, cutoff: np.ndarray, at: np.ndarray, lobes: int
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -18,7 +18,7 @@ from ..io.sources import Source
 from ..io.variables import Finder
 from .passes import group_mean, mean_position, number
 
-GROUND_SPEED = 6.7  # km/s
+CRYOSAT_SPEED = 6.7  # km/s over the ground: its orbit is lower than most
 NEAR_KM, NEAR_DAYS = 100.0, 10.0
 FLOOR = 0.02  # m: errors of retracking and tides, which averaging does not lower
 
@@ -30,7 +30,7 @@ def _averaged(found: Finder, spacing: float, noise: float, platform: str | None)
     data = data.isel({DIM: np.lexsort((data.time.values, data.platform.values))})
     days, names = to_days(data.time.values), data.platform.values
     # The cells are cut in time, as leads are too broken up to follow along the track.
-    cell = np.floor(days * DAY * GROUND_SPEED / spacing + 1e-3)
+    cell = np.floor(days * DAY * CRYOSAT_SPEED / spacing + 1e-3)
     jump = np.linalg.norm(np.diff(cartesian(data.longitude.values, data.latitude.values), axis=0), axis=1) > 2 * spacing
     group = number((np.diff(cell) != 0) | (names[1:] != names[:-1]) | jump)
     first, count = np.flatnonzero(np.diff(group, prepend=-1)), np.bincount(group)
@@ -106,7 +106,7 @@ def open_leads(
         if unnamed := set(np.unique(leads.platform.values).tolist()) - set(bias):
             raise InputError(f"bias has no value for {', '.join(sorted(unnamed))}. Give 0 if there is none.")
         bias = {name: numbers("bias", value, 1).item() for name, value in bias.items()}
-        offset = sum(value * (leads.platform.data == name) for name, value in bias.items())
+        offset = sum(np.where(leads.platform.data == name, value, 0) for name, value in bias.items())
     else:
         bias = offset = numbers("bias", bias, 1).item()
     return leads.assign(sla=leads.sla.copy(data=leads.sla.data - offset)).assign_attrs(lead_bias=json.dumps(bias))

@@ -31,8 +31,8 @@ def suspects(values: np.ndarray, passes: Passes) -> np.ndarray:
     usual = max(spread(jump[on_track]), 0.005)
     spikes = np.abs(jump) > 8 * usual + 2 * (around[:, 3] - around[:, 1])
     anomaly = values - np.median(values[on_track])
-    rough = group_mean(passes.track, np.abs(jump) * ~spikes) > 4 * usual
+    rough = group_mean(passes.track, np.where(spikes, 0, np.abs(jump))) > 4 * usual
     # An offset lifts a whole pass, where an eddy lifts a part of it.
-    beyond = np.sign(anomaly) * (np.abs(anomaly) > 3 * max(spread(anomaly[on_track]), 0.02))
+    beyond = np.where(np.abs(anomaly) > 3 * max(spread(anomaly[on_track]), 0.02), np.sign(anomaly), 0)
     displaced = (np.abs(group_mean(passes.track, beyond)) > 0.9) & (np.bincount(passes.track) >= 10)
     return on_track & (spikes | (rough | displaced)[passes.track])

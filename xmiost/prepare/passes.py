@@ -8,7 +8,7 @@ from ..earth.constants import DAY
 from ..earth.sphere import cartesian, geographic, steps
 
 PASS_GAP = 600.0  # s
-GROUND_SPEED = 10.0  # km/s: faster than any altimeter
+FASTEST = 10.0  # km/s over the ground, which no altimeter reaches
 
 
 def group_mean(group: np.ndarray, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
@@ -44,7 +44,7 @@ class Passes:
             usual = step[first : last - 1][close[first : last - 1]]
             if 2 * usual.size >= last - first and (median := np.median(usual)) < 60:
                 spacing[first:last] = median
-        ends = other | (seconds >= PASS_GAP) | ~(step < GROUND_SPEED * seconds + 3 * spacing[1:])
+        ends = other | (seconds >= PASS_GAP) | ~(step < FASTEST * seconds + 3 * spacing[1:])
         breaks = ends | (step > 1.5 * spacing[1:]) | (step < 0.5 * spacing[1:])
         # A pass also ends where the orbit turns, which it does at its highest latitudes. A run goes on.
         rise = np.diff(lat)

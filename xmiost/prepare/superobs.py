@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..earth.constants import DAY
+from ..earth.constants import DAY, GROUND_SPEED
 from ..io.schema import Kind
 from .passes import PASS_GAP, Passes, group_mean, mean_position, number
 from .rows import Rows
 
-ONE_HERTZ = 6.5  # km
+ONE_HERTZ = GROUND_SPEED * 1.0  # km, flown in a second
 
 
 def passes_of(rows: Rows) -> Passes:
@@ -29,7 +29,7 @@ def swath_cells(rows: Rows, track: np.ndarray, group: np.ndarray, size: float) -
     swath = np.flatnonzero((rows.kind == Kind.SWATH) & np.isfinite(rows.across))
     if not swath.size:
         return group
-    along = np.floor(rows.days[swath] * DAY * ONE_HERTZ / size)
+    along = np.floor(rows.days[swath] * DAY * GROUND_SPEED / size)
     across = np.floor(rows.across[swath] / size)
     _, first, cell = np.unique([track[swath], along, across], axis=1, return_index=True, return_inverse=True)
     group = group.copy()

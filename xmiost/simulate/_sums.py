@@ -1,12 +1,12 @@
 """Sums of many plane waves at many points."""
 
-import numba
 import numpy as np
 
 from .. import threads
+from ..jit import compiled
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _sum(points: np.ndarray, waves: np.ndarray, amplitude: np.ndarray, row: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(points)):
         x, y, z, t, total = points[i, 0], points[i, 1], points[i, 2], points[i, 3], 0.0

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sparse
-from helpers import points, rms, scattered
+from helpers import EVERYTHING, points, rms, scattered
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -13,24 +13,12 @@ from xmiost.formats.observations import as_observations
 from xmiost.io.grid import as_grid
 from xmiost.miost.basis import tapers
 from xmiost.miost.options import Options
+from xmiost.miost.solve import series
 from xmiost.miost.solve.cg import solve
-from xmiost.miost.solve.operator import explicit
+from xmiost.miost.solve.plain import explicit
 from xmiost.miost.solve.problem import Problem, usable
 from xmiost.pipeline.plan import plan
 from xmiost.prepare.rows import from_dataset
-
-EVERYTHING = (
-    xmiost.Geostrophy(wavelengths=[300, 120], drift=(-0.05, 0.02)),
-    xmiost.LargeScale(),
-    xmiost.PassBias(),
-    xmiost.Rotational(),
-    xmiost.Divergent(),
-    xmiost.NearInertial(),
-    xmiost.TropicalInstability(),
-    xmiost.Poincare(),
-    xmiost.SwathError(),
-    xmiost.InternalTide(),
-)
 
 
 @pytest.fixture(scope="module")
@@ -52,16 +40,23 @@ def operators(system):
     return system.operator("numba"), system.operator("sparse")
 
 
-@given(seed=st.integers(0, 2**31), sides=st.integers(1, 3))
-def test_adjoint_identity_and_twins(operators, seed, sides):
+@given(seed=st.integers(0, 2**31))
+def test_adjoint_identity_and_twins(operators, seed):
     fused, plain = operators
     random = np.random.default_rng(seed)
-    eta, values = (fused.upload(random.normal(size=(sides, size))) for size in (fused.size, fused.rows))
-    forward, adjoint = fused.forward(eta), fused.adjoint(values)
+    eta, values = (random.normal(size=size).astype(np.float32) for size in (fused.size, fused.rows))
+    forward, adjoint = fused.product(eta), fused.transposed(values)
     gap = np.sum(forward * values, dtype=float) - np.sum(eta * adjoint, dtype=float)
     assert abs(gap) < 1e-5 * np.linalg.norm(forward) * np.linalg.norm(values)
-    np.testing.assert_allclose(plain.forward(eta), forward, atol=1e-4 * rms(forward))
-    np.testing.assert_allclose(plain.adjoint(values), adjoint, atol=1e-5 * np.abs(adjoint).max())
+    np.testing.assert_allclose(plain.product(eta), forward, atol=1e-4 * rms(forward))
+    np.testing.assert_allclose(plain.transposed(values), adjoint, atol=1e-5 * np.abs(adjoint).max())
+
+
+def test_the_plain_engine_is_pydata_sparse_and_takes_the_same_steps(system, operators):
+    assert all(isinstance(factors.windows, sparse.GCXS) for factors in operators[1].factors)
+    fused, plain = (solve(each, system.rows.value[None], 1 / system.variances, 1e-9, 5) for each in operators)
+    assert plain.residual == pytest.approx(fused.residual, rel=1e-3)
+    np.testing.assert_allclose(plain.eta, fused.eta, atol=1e-3 * np.abs(fused.eta).max())
 
 
 @pytest.mark.parametrize("engine", ["numba", "sparse"])
@@ -73,14 +68,14 @@ def test_solution_equals_dense_optimal_interpolation(system, engine):
         linked = identity(block.deviation.size)
         if block.link is not None:
             lags = np.abs(np.subtract.outer(*[np.arange(block.deviation.shape[1])] * 2))
-            linked = block_diag([kron(rho**lags, identity(16)) for rho in block.link[:, 0, 0].real])
+            linked = block_diag([kron(rho**lags, identity(16)) for rho in block.link[:, 0].real])
         return diags(block.deviation.ravel()) @ linked @ diags(block.deviation.ravel())
 
     g, q = explicit(system.blocks, len(system.rows)), block_diag([prior(block) for block in system.blocks], "csr")
     expected = q @ (g.T @ np.linalg.solve((g @ q @ g.T).toarray() + np.diag(system.variances), system.rows.value))
     operator = system.operator(engine)
     outcome = solve(operator, system.rows.value[None], 1 / system.variances, 1e-6, 2000)
-    found = np.concatenate([eta.ravel() for eta in operator.unpack(outcome.eta)])
+    found = np.concatenate([eta.ravel() for eta in operator.unpack(outcome.eta[0])])
     scale = np.sqrt(q.diagonal())
     assert any(block.link is not None for block in system.blocks)
     assert (np.abs(found - expected) <= 2e-3 * scale + 1e-12).all()
@@ -147,7 +142,8 @@ def test_a_draw_of_the_prior_returns_the_spectrum():
     )
     system = problem.system(problem.resolve())
     operator, random = system.operator("numba"), np.random.default_rng(0)
-    draws = operator.forward(operator.pack([block.draw(random, 4) for block in system.blocks]))
+    truths = [[series.draw(block, series.table(block), random) for block in system.blocks] for _ in range(4)]
+    draws = [operator.product(operator.pack(truth)) for truth in truths]
     drawn = (
         sum(
             observed.assign(sla=("obs", draw + random.normal(0, 0.02, draw.size))).spectral.alongtrack(800).psd

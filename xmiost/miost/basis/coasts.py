@@ -6,17 +6,20 @@ independent copy for each. The variance stays flat, and the map stays continuous
 
 from dataclasses import dataclass, field
 
-import numba
 import numpy as np
 
 from ...earth import land
 from ...earth.sphere import Plane
+from ...jit import U, inlined, kernel
 
 CELL = 9.0  # km: about the land mask's
 POND = 2000.0  # km2: smaller waters are artefacts of the mask, and share the elements of the sea beside them
+MOST_COPIES = 255  # of one node
+FAR = 30_000  # cells
+MARGIN = 300.0  # km around the tile, to keep in sight the way round a cape that lies just outside it
 
 
-@numba.njit(cache=True, nogil=True)
+@inlined
 def _root(parent: np.ndarray, run: int) -> int:
     while parent[run] != run:
         parent[run] = parent[parent[run]]
@@ -24,73 +27,86 @@ def _root(parent: np.ndarray, run: int) -> int:
     return run
 
 
-@numba.njit(cache=True, nogil=True)
-def _label(sea: np.ndarray, label: np.ndarray, runs: np.ndarray, parent: np.ndarray) -> int:
-    """Count the waters of a window, by joining its rows' runs of sea. If there are several, number them from 1."""
-    total = above = 0
-    for j in range(sea.shape[0]):
-        i, end = 0, total
-        while i < sea.shape[1]:
-            start = i
-            while i < sea.shape[1] and sea[j, i]:
-                i += 1
-            if i > start:
-                runs[total, 0], runs[total, 1], runs[total, 2], parent[total] = j, start, i, total
+@kernel
+def _label(sea: np.ndarray, windows: np.ndarray, runs: np.ndarray, parent: np.ndarray, node: int) -> int:
+    """Join the runs of sea in a window's rows, and number its waters from 1. Returns the number of runs.
+
+    A run is its row, first column, last column plus one, and water.
+    """
+    top, bottom, left, right = windows[node, 0], windows[node, 1], windows[node, 2], windows[node, 3]
+    total = above = waters = 0
+    for row in range(top, bottom):
+        column, end = left, total
+        while column < right:
+            start = column
+            while column < right and sea[U(row), U(column)]:
+                column += 1
+            if column > start:
+                runs[total, 0], runs[total, 1], runs[total, 2], parent[total] = row, start, column, total
                 for other in range(above, end):
-                    if runs[other, 1] <= i and runs[other, 2] >= start:
+                    if runs[other, 1] <= column and runs[other, 2] >= start:
                         a, b = _root(parent, other), _root(parent, total)
                         parent[max(a, b)] = min(a, b)
                 total += 1
-            i += 1
+            column += 1
         above = end
-    count = 0
     for run in range(total):
-        count = min(count + (parent[run] == run), 255)
-        runs[run, 3] = count if parent[run] == run else runs[parent[run], 3]
-    if count > 1:
-        label[:] = 0
-        for run in range(total):
-            label[runs[run, 0], runs[run, 1] : runs[run, 2]] = runs[run, 3]
-    return count
+        waters = min(waters + (parent[run] == run), MOST_COPIES)
+        runs[run, 3] = waters if parent[run] == run else runs[parent[run], 3]
+    windows[node, 6] = max(waters, 1)
+    return total
 
 
-@numba.njit(cache=True, nogil=True)
-def _fill(label: np.ndarray) -> None:
-    """Give land the number of the nearest water, in a sweep down and one back up."""
-    far = np.where(label > 0, 0, 30000).astype(np.int16)
-    for order in (1, -1):
-        labels, gaps = label[::order, ::order], far[::order, ::order]
-        for j in range(labels.shape[0]):
-            for i in range(labels.shape[1]):
-                if gaps[j, i]:
-                    if j and gaps[j - 1, i] + 1 < gaps[j, i]:
-                        gaps[j, i], labels[j, i] = gaps[j - 1, i] + 1, labels[j - 1, i]
-                    if i and gaps[j, i - 1] + 1 < gaps[j, i]:
-                        gaps[j, i], labels[j, i] = gaps[j, i - 1] + 1, labels[j, i - 1]
-
-
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _split(
+    sea: np.ndarray, windows: np.ndarray, size: np.ndarray, span: int,
+    runs: np.ndarray, parent: np.ndarray, label: np.ndarray, gap: np.ndarray, which: np.ndarray,
+) -> None:  # fmt: skip
+    """Count each window's waters; where there are several, mark in `which` the one that each cell belongs to.
+
+    A window is its rows and columns within the raster, its first row and column before that cut, and the count.
+    """
+    for node in range(len(windows)):
+        total = _label(sea, windows, runs, parent, node)
+        if windows[node, 6] == 1:
+            continue
+        top, bottom, left, right = windows[node, 0], windows[node, 1], windows[node, 2], windows[node, 3]
+        for row in range(top, bottom):
+            for column in range(left, right):
+                gap[U(row), U(column)] = FAR
+        for run in range(total):
+            for column in range(runs[run, 1], runs[run, 2]):
+                label[U(runs[run, 0]), U(column)], gap[U(runs[run, 0]), U(column)] = runs[run, 3], 0
+        for order in range(1, -2, -2):  # land takes the nearest water, in a sweep down and one back up
+            for down in range(bottom - top):
+                j = U(top + down if order > 0 else bottom - 1 - down)
+                for along in range(right - left):
+                    i = U(left + along if order > 0 else right - 1 - along)
+                    above, before = U(np.int64(j) - order), U(np.int64(i) - order)
+                    if down and gap[above, i] + 1 < gap[j, i]:
+                        gap[j, i], label[j, i] = gap[above, i] + 1, label[above, i]
+                    if along and gap[j, before] + 1 < gap[j, i]:
+                        gap[j, i], label[j, i] = gap[j, before] + 1, label[j, before]
+        for row in range(top, bottom):
+            corner = (span - 1 - (row - windows[node, 4]) // size[1]) * span + span - 1
+            for cell in range(span):
+                first = windows[node, 5] + cell * size[0]
+                for column in range(max(first, left), min(first + size[0], right)):
+                    which[U(row), U(column), U(corner - cell)] = label[U(row), U(column)] - 1
+
+
+def _copies_of(
     sea: np.ndarray, size: np.ndarray, counts: np.ndarray, span: int, low: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    which = np.zeros((sea.shape[0], sea.shape[1], span * span), np.uint8)
-    number = np.ones((counts[1], counts[0]), np.int32)
-    runs, parent = np.empty((sea.size, 4), np.int32), np.empty(sea.size, np.int32)
-    for node_y in range(counts[1]):
-        for node_x in range(counts[0]):
-            y0, x0 = (node_y - span // 2) * size[1] - low[1], (node_x - span // 2) * size[0] - low[0]
-            top, left = max(y0, 0), max(x0, 0)
-            window = sea[top : max(y0 + span * size[1], 0), left : max(x0 + span * size[0], 0)]
-            label = np.empty(window.shape, np.uint8)
-            number[node_y, node_x] = max(_label(window, label, runs, parent), 1)
-            if number[node_y, node_x] > 1:
-                _fill(label)
-                corner = span - 1 - (np.arange(left, left + window.shape[1]) - x0) // size[0]
-                for j in range(top, top + window.shape[0]):
-                    row = (span - 1 - (j - y0) // size[1]) * span
-                    for i in range(left, left + window.shape[1]):
-                        which[j, i, row + corner[i - left]] = label[j - top, i - left] - 1
-    return which, number.ravel()
+    """The copy that each cell of a raster belongs to, on (y, x, corner); and the number of each node's copies."""
+    node_y, node_x = np.indices(tuple(counts[::-1])).reshape(2, -1)
+    y, x = (node_y - span // 2) * size[1] - low[1], (node_x - span // 2) * size[0] - low[0]
+    rows, columns = np.clip([y, y + span * size[1]], 0, len(sea)), np.clip([x, x + span * size[0]], 0, sea.shape[1])
+    windows = np.ascontiguousarray(np.vstack([rows, columns, y, x, np.zeros_like(x)]).T)
+    runs, parent = np.empty((sea.size, 4), np.int64), np.empty(sea.size, np.int64)
+    which = np.zeros((*sea.shape, span * span), np.uint8)
+    _split(sea, windows, size, span, runs, parent, np.empty(sea.shape, np.uint8), np.empty(sea.shape, np.int16), which)
+    return which, windows[:, -1]
 
 
 @dataclass(frozen=True)
@@ -121,8 +137,9 @@ class Coast:
     def around(cls, plane: Plane, x: np.ndarray, y: np.ndarray) -> "Coast | None":
         from scipy import ndimage
 
-        # The margin keeps in sight the way round a cape that lies just outside the tile.
-        xs, ys = (CELL * np.arange(np.floor((v.min() - 300) / CELL), np.ceil((v.max() + 300) / CELL)) for v in (x, y))
+        xs, ys = (
+            CELL * np.arange(np.floor((v.min() - MARGIN) / CELL), np.ceil((v.max() + MARGIN) / CELL)) for v in (x, y)
+        )
         sea = ~land.is_land(*plane.inverse(xs[None, :] + CELL / 2, ys[:, None] + CELL / 2))
         label = ndimage.label(sea, np.ones((3, 3)))[0]
         sea &= (np.bincount(label.ravel()) * CELL**2 >= POND)[label]
@@ -144,7 +161,7 @@ class Coast:
             ((origin[a] + (np.arange(low[a], high[a]) + 0.5) * cell[a] - self.origin[a]) / CELL).astype(int)
             for a in (0, 1)
         )
-        which, number = _split(
+        which, number = _copies_of(
             np.ascontiguousarray(self.sea[rows][:, columns]), size, counts.astype(np.int64), span, low
         )
         if number.max() == 1:

@@ -9,7 +9,10 @@ from ...errors import InputError, numbers, one_of, positive
 from ...settings import Settings
 
 FIELDS = ("geostrophic", "height", "rotational", "divergent", "inertial")
-LANES = 16  # the cosine and sine of up to eight waves
+WAVES = 8  # in a layer, at most
+LANES = 2 * WAVES  # their cosines, then their sines
+TIME_NODES = 4  # elements that overlap in time
+LONGEST_PERSISTENCE = 0.995  # beyond it, Q^-1 is too near singular for float32
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,7 +68,7 @@ class Layer(Settings):
             raise InputError("only a 'height' layer can be equatorial.")
         if self.waves is not None:
             waves = numbers("waves", self.waves)
-            if waves.ndim != 2 or waves.shape[1] != 3 or len(waves) > LANES // 2 or self.field == "inertial":
+            if waves.ndim != 2 or waves.shape[1] != 3 or len(waves) > WAVES or self.field == "inertial":
                 raise InputError(
                     "waves must be up to 8 rows of (kx, ky, omega); use more layers for more. An "
                     "inertial layer has none."
@@ -84,6 +87,18 @@ class Layer(Settings):
     def wavelength(self) -> float:
         """The typical wavelength in km, of carrier and window together."""
         return 2 * np.pi / self.wavenumber
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """Those of the carriers, in rad/day."""
+        return np.array([omega for _, _, omega in np.reshape(() if self.waves is None else self.waves, (-1, 3))])
+
+    @property
+    def persistence(self) -> float:
+        """The correlation between an element and the next in time, where `memory` is a number."""
+        if callable(self.memory) or not self.memory or self.waves is None:
+            return 0.0
+        return min(float(np.exp(-self.timescale / 2 / self.memory)), LONGEST_PERSISTENCE)
 
     @property
     def span(self) -> int:

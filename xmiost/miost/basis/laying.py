@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ... import threads
+from .elements import Basis
 from .flow.carried import CarriedBasis
 from .flow.currents import Flow
 from .flow.dynamics import Propagator
 from .flow.layers import CarriedLayer, DynamicLayer
 from .flow.trajectories import Paths, Trajectories
-from .lattice import Basis
 from .sites import Sites
 from .term import Block
 

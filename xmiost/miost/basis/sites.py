@@ -1,4 +1,4 @@
-"""Points located on a tile's plane."""
+"""Points on a tile's plane, as the elements see them. `Rows` hold measurements, and `Points` those of a grid."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -23,6 +23,10 @@ class Sites:
     def on(cls, plane: Plane, lon: Any, lat: Any, days: Any = 0.0, azimuth: Any = np.nan, total: Any = True) -> "Sites":
         days, azimuth, total = (np.broadcast_to(values, lon.shape) for values in (days, azimuth, total))
         return cls(lon, lat, days, *plane.locate(lon, lat), azimuth, total)
+
+    @classmethod
+    def joined(cls, *parts: "Sites") -> "Sites":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
     def __len__(self) -> int:
         return self.x.size

@@ -39,6 +39,9 @@ def weights(name: str, span: int, fraction: np.ndarray, derivative: bool = False
 
     They are scaled so that their squares add up to one; splines, so that they themselves do.
     """
+    if (name, span, derivative) == ("smooth", 2, False):  # the commonest, whose pair is a cosine and a sine
+        angle = np.float32(HALF_PI) * value("hann", fraction.astype(np.float32))
+        return np.array([np.sin(angle), np.cos(angle)])
     centres = np.arange(1 - span // 2, 1 + span // 2, dtype=np.float32)[:, None]
     s = (fraction.astype(np.float32) - centres) * (2 / span)
     return (slope if derivative else value)(name, s) * (1 / _norm(name, span))

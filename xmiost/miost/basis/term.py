@@ -1,24 +1,25 @@
 """One factor pair (W, C) of the operator: (G eta)[row] = sum over nodes of W times sum over lanes of C times eta."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
-from ... import threads
+from .layer import WAVES
 
 
-def aligned(shape: tuple[int, ...]) -> np.ndarray:
-    """Zeros on a 64-byte boundary, so that no vector load straddles two cache lines."""
-    size = int(np.prod(shape))
-    buffer = np.zeros(size + 16, np.float32)
+def aligned(shape: tuple[int, ...], zeroed: bool = True) -> np.ndarray:
+    """An array on a 64-byte boundary, so that no vector load straddles two cache lines."""
+    size = math.prod(shape)
+    buffer = (np.zeros if zeroed else np.empty)(size + 16, np.float32)
     return buffer[(-buffer.ctypes.data % 64) // 4 :][:size].reshape(shape)
 
 
 def to_complex(lanes: Any) -> Any:
-    """Each wave's cosine and sine coefficients, from a last axis of 16 lanes, as one complex number."""
-    return lanes[..., :8] + 1j * lanes[..., 8:]
+    """Each wave's cosine and sine coefficients, from a last axis of lanes, as one complex number."""
+    return lanes[..., :WAVES] + 1j * lanes[..., WAVES:]
 
 
 def to_lanes(waves: Any) -> Any:
@@ -86,30 +87,22 @@ class Block:
 
     deviation: np.ndarray
     terms: list[Term]
-    # Complex, on (node, time, wave): what a wave is expected to be, over what it was at the time before.
+    # Complex, on (node, wave): what a wave is expected to be, over what it was at the time before.
     # Its modulus, the persistence, is one number for each node.
     link: np.ndarray | None = None
     # Where the unknowns drive a model, whose result the terms observe: one for all right-hand sides, or one for each.
     models: Sequence[Model] = ()
+    is_series: bool = False  # whether each node is a series of waves, whose deviation is the same at all times
 
     def model(self, side: int) -> Model:
         return self.models[side % len(self.models)]
 
-    def coefficients(self, unknowns: np.ndarray) -> np.ndarray:
-        """The elements' coefficients, for unknowns with a leading axis of right-hand sides."""
-        if not self.models:
-            return unknowns
-        return np.array(threads.each(lambda n: self.model(n).forward(unknowns[n].ravel()), range(len(unknowns))))
+    def terms_of(self, side: int) -> list[Term]:
+        return [term for term in self.terms if term.side in (None, side)]
 
-    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
-        """Samples of the prior."""
-        z = random.standard_normal((count, *self.deviation.shape), np.float32)
-        if self.link is not None:
-            waves, fresh = to_complex(z), np.sqrt(1 - np.abs(self.link[:, 0]) ** 2)
-            for step in range(1, z.shape[2]):
-                waves[:, :, step] = self.link[:, step] * waves[:, :, step - 1] + fresh * waves[:, :, step]
-            z = to_lanes(waves)
-        return z * self.deviation
+    def coefficients(self, unknowns: np.ndarray, side: int = 0) -> np.ndarray:
+        """The elements' coefficients, on (node, time[, lane])."""
+        return self.model(side).forward(unknowns.ravel()) if self.models else unknowns
 
     def covariance(self, eta: np.ndarray) -> np.ndarray:
         """Q eta."""
@@ -118,7 +111,7 @@ class Block:
             waves = to_complex(scaled)
             past, future = waves.copy(), waves.copy()
             for step in range(1, waves.shape[1]):
-                past[:, step] += self.link[:, step] * past[:, step - 1]
-                future[:, -step - 1] += self.link[:, -step].conj() * future[:, -step]
+                past[:, step] += self.link * past[:, step - 1]
+                future[:, -step - 1] += self.link.conj() * future[:, -step]
             scaled = to_lanes(past + future - waves)
         return self.deviation * scaled

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...earth.constants import BETA, DAY, KM_PER_DAY
 from ...errors import numbers, positive
-from ..basis.layer import LANES, Layer
+from ..basis.layer import WAVES, Layer
 from ..prior import laws
 from .base import Component, given
 
@@ -41,7 +41,7 @@ class _Waves(Component):
     def _groups(self, k: np.ndarray, omega: np.ndarray) -> list[tuple[np.ndarray, float]]:
         """Zonal waves in groups that fit in a layer, each with its share of the variance."""
         waves = np.stack([k, np.zeros_like(k), omega], axis=-1).reshape(-1, 3)
-        groups = np.array_split(waves, np.ceil(len(waves) / (LANES // 2)))
+        groups = np.array_split(waves, np.ceil(len(waves) / WAVES))
         return [(group, given(self.variance, 0) * len(group) / len(waves)) for group in groups]
 
 

@@ -133,12 +133,12 @@ class Geostrophy(Component):
         memory: Any = self.memory
         estimated_memory = memory is None and timescale is None
         if estimated_memory:
-            memory = laws.memories(bands, survey.eddy_speed, survey.motion[0])
+            memory = laws.memories(bands, survey.eddy_speed, survey.motion.lifetime)
         elif memory is None:  # a time scale that the user sets is the whole of it
             memory = 0.0
         if timescale is None:
             timescale = laws.timescales(bands, survey.eddy_speed)
-        east, north = laws.drift(survey.motion[1], survey.latitude) if self.drift is None else self.drift
+        east, north = laws.drift(survey.motion.drift, survey.latitude) if self.drift is None else self.drift
         return replace(
             self,
             wavelengths=bands.tolist(),
@@ -157,7 +157,7 @@ class Geostrophy(Component):
         self, survey: "Survey", wavelength: float, variance: float, lon: np.ndarray, lat: np.ndarray
     ) -> np.ndarray:
         x, y = survey.plane.project(lon, lat)
-        level = survey.energy.at(x, y) * survey.tilt(wavelength).at(x, y)
+        level = survey.energy.at(x, y) * survey.spectral_ratio(wavelength).at(x, y)
         if self.rossby_limit:
             level *= laws.balanced_share(level * _measured(survey, wavelength), wavelength, lat, self.rossby_limit)
         return variance * level * regional_factor(self.regions, 2, lon, lat)

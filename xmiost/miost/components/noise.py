@@ -63,7 +63,7 @@ class Noise(Nuisance):
             velocity = _velocity_error(survey)
         return replace(self, height=height, mismatch=mismatch, velocity=velocity)
 
-    def variances(self, rows: "Rows", count: np.ndarray, level: np.ndarray) -> np.ndarray:
+    def variances(self, rows: "Rows", level: np.ndarray, count: np.ndarray | int = 1) -> np.ndarray:
         """The diagonal of R, for means of `count` measurements where the mismatch is `level` times the tile's."""
         height = self.height if isinstance(self.height, Mapping) else dict.fromkeys(rows.names, self.height)
         by_platform = np.array([given(height.get(name), laws.USUAL_NOISE) for name in rows.names])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...earth.constants import DAY
+from ...earth.constants import DAY, GROUND_SPEED
 from ...errors import positive
 from ...io.schema import Kind
 from ..basis import tapers
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from ...prepare.rows import Rows
 
 EDGE = 60.0  # km from nadir
-GROUND_SPEED = 6.5  # km/s
 
 
 @dataclass(frozen=True, repr=False)

@@ -26,7 +26,7 @@ EXPONENT_SPREAD = 0.25  # of an exponent itself
 DRIFT_SPREAD = 0.002  # m/s, to which an eighth of the speed of Rossby waves is added from east to west
 CARRIED_SPREAD = 0.35
 MOST_CARRIED = 0.9
-PIVOT = 250.0  # km: the wavelength that a tilt leaves alone
+PIVOT = 250.0  # km: the wavelength that a change of spectral slope leaves alone
 
 
 @dataclass(frozen=True)
@@ -63,18 +63,8 @@ def adjusted(prior: Prior, factors: Sequence[Factor], amounts: Sequence[float] |
     return tuple(components)
 
 
-def with_advect(prior: Prior, choices: Mapping[int, Any]) -> Prior:
-    """The prior with another `advect` for the components at some indices."""
-    return tuple(
-        replace(component, advect=choices[owner])
-        if isinstance(component, Geostrophy) and owner in choices
-        else component
-        for owner, component in enumerate(prior)
-    )
-
-
 def _octaves(eddies: Any) -> np.ndarray:
-    # Withheld passes say little of the shortest waves, so a tilt must not be carried on to them.
+    # Withheld passes say little of the shortest waves, so a change of slope must not be carried on to them.
     return np.minimum(np.log2(PIVOT / np.asarray(eddies.wavelengths)), 0.7)
 
 
@@ -85,7 +75,7 @@ def main(prior: Prior, lat: float) -> Iterator[Factor]:
         if isinstance(component, Geostrophy):
             for name, spread in (("variance", VARIANCE_SPREAD), ("memory", SPREAD)):
                 yield Factor(f"{label} {name}", owner, {name: spread})
-                yield Factor(f"{label} {name} tilt", owner, {name: spread / 2 * _octaves(component)})
+                yield Factor(f"{label} {name} slope", owner, {name: spread / 2 * _octaves(component)})
             yield Factor(f"{label} sweeping", owner, {"sweeping": EXPONENT_SPREAD}, additive=True)
             yield Factor(f"{label} rossby_limit", owner, {"rossby_limit": SPREAD})
             if component.advect:

@@ -10,12 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..basis.lattice import LONGEST_PERSISTENCE, Basis
-from ..basis.term import Block
+from ...jit import kernel
+from ...simd import fma, load, store, swap, times, total
+from ..basis.elements import Basis
+from ..basis.layer import LANES, LONGEST_PERSISTENCE, WAVES
+from ..basis.term import Block, aligned
 from ..components import Noise
 from ..components.base import Nuisance
-from ..solve.cg import conjugate_gradient
-from ..solve.kernels import kernel
+from ..solve.cg import Stop, conjugate_gradient
+from ..solve.series import IMAGINARY, LEAST_VARIANCE, PRECISION, REAL
 from ..solve.system import noise_variances
 from .factors import Factor, adjusted
 from .validation import Trial, Validation
@@ -46,45 +49,50 @@ def _log_slope(after: np.ndarray, before: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _linked_slopes(link: np.ndarray, deviation: np.ndarray, eta: np.ndarray, adjoint: np.ndarray, out: Slopes) -> None:
-    """Q^-1 weighs each wave's first value, and then its departures from what the link carries on."""
-    for fold, node in np.ndindex(eta.shape[:2]):
-        rho = max(abs(link[node, 0, 0]), 1e-15)
-        gain = 1 / (1 - rho**2)
-        for wave in range(8):
-            variance = deviation[node, 0, wave] ** 2
-            if variance < 1e-30:
-                continue
-            z = complex(eta[fold, node, 0, wave], eta[fold, node, 0, wave + 8]) / variance
-            u = complex(adjoint[fold, node, 0, wave], adjoint[fold, node, 0, wave + 8])
-            out.variance[node, 0] -= (u.conjugate() * z).real
-            for step in range(1, eta.shape[2]):
-                z_carried, u_carried = link[node, step, wave] * z, link[node, step, wave] * u
-                z = complex(eta[fold, node, step, wave], eta[fold, node, step, wave + 8]) / variance
-                u = complex(adjoint[fold, node, step, wave], adjoint[fold, node, step, wave + 8])
-                z_new, u_new = z - z_carried, u - u_carried
-                product = gain * (u_new.conjugate() * z_new).real
-                cross = gain * (u_new.conjugate() * z_carried + z_new.conjugate() * u_carried)
-                out.variance[node, step] -= product
-                out.persistence[node, step] += 2 * rho * gain * product - cross.real / rho
-                out.turn[node, step, wave] += cross.imag
+def _linked_slopes(
+    prior: np.ndarray, eta: np.ndarray, adjoint: np.ndarray, own: np.ndarray, crossed: np.ndarray, turned: np.ndarray
+) -> None:
+    """Add up products of the two solutions' departures from what the link carries on, as Q^-1 weighs them.
+
+    They are taken with each other (`own`), with what is carried (`crossed`), and with that turned by a right angle.
+    """
+    steps, minus_one = own.shape[1], np.float32(-1)
+    for node in range(len(prior)):
+        precision = load(prior, 4 * node + PRECISION)
+        real, imaginary = load(prior, 4 * node + REAL), load(prior, 4 * node + IMAGINARY)
+        fresh = fma(minus_one, fma(real, real, times(imaginary, imaginary)), np.float32(1))
+        z, u = times(precision, load(eta, node * steps)), load(adjoint, node * steps)
+        own[node, 0] += total(times(fresh, times(z, u)))
+        for step in range(1, steps):
+            at = node * steps + step
+            z_carried, u_carried = fma(real, z, times(imaginary, swap(z))), fma(real, u, times(imaginary, swap(u)))
+            z, u = times(precision, load(eta, at)), load(adjoint, at)
+            z_new, u_new = fma(minus_one, z_carried, z), fma(minus_one, u_carried, u)
+            own[node, step] += total(times(u_new, z_new))
+            crossed[node, step] += total(fma(u_new, z_carried, times(z_new, u_carried)))
+            store(turned, at, fma(u_new, swap(z_carried), fma(z_new, swap(u_carried), load(turned, at))))
 
 
-def prior_slopes(block: Block, eta: np.ndarray, adjoint: np.ndarray) -> Slopes:
+def prior_slopes(block: Block, prior: np.ndarray, eta: np.ndarray, adjoint: np.ndarray) -> Slopes:
+    """`eta` and `adjoint` have a leading axis of folds."""
     nodes, steps = block.deviation.shape[:2]
-    eta, adjoint = (values.reshape(len(values), nodes, steps, -1) for values in (eta, adjoint))
-    slopes = Slopes(np.zeros((nodes, steps)), np.zeros((nodes, steps)), np.zeros((nodes, steps, 8)))
     if block.link is None:
         variance = block.deviation.reshape(nodes, steps, -1) ** 2
-        slopes.variance[:] = -np.sum(eta * adjoint / np.where(variance > 1e-30, variance, np.inf), axis=(0, 3))
-    else:
-        _linked_slopes(block.link, block.deviation, np.ascontiguousarray(eta), np.ascontiguousarray(adjoint), slopes)
-    return slopes
+        products = np.sum(eta * adjoint, axis=0).reshape(variance.shape)
+        by_variance = -np.sum(products / np.where(variance > LEAST_VARIANCE, variance, np.inf), axis=2)
+        return Slopes(by_variance, np.zeros(0), np.zeros(0))
+    (own, crossed), turned = np.zeros((2, nodes, steps)), aligned((nodes, steps, LANES))
+    for fold in range(len(eta)):
+        _linked_slopes(prior, eta[fold], adjoint[fold], own, crossed, turned)
+    rho = np.maximum(np.abs(block.link[:, :1]), 1e-15, dtype=float)
+    by_persistence = 2 * rho / (1 - rho**2) * own - crossed / rho
+    by_persistence[:, 0] = 0
+    return Slopes(-own, by_persistence, turned[..., :WAVES] - turned[..., WAVES:])
 
 
 def _by_memory(basis: Basis, link: np.ndarray, slopes: Slopes) -> np.ndarray:
     """The derivative by the log of the memory, which also lowers each element's share of the layer's variance."""
-    rho = np.maximum(np.abs(link[:, :1, 0]), 1e-15, dtype=float)
+    rho = np.maximum(np.abs(link[:, :1]), 1e-15, dtype=float)
     overlap_slope = np.log(basis.overlap(rho + 1e-4) / basis.overlap(rho)) / 1e-4
     rho_slope = np.where(rho < LONGEST_PERSISTENCE - 1e-6, -rho * np.log(rho), 0)
     return rho_slope * (slopes.persistence - overlap_slope * slopes.variance)
@@ -114,7 +122,7 @@ class Gradient:
         if index < len(system.bases):
             basis = system.bases[index][1]
             x, y = (basis.for_each_copy(v)[nodes, None] for v in basis.plane.project(*basis.node_positions()))
-            return self._cell(x, y, basis.origin[2] + basis.steps[2] * np.arange(steps.start, steps.stop))
+            return self._cell(x, y, basis.node_times(np.arange(steps.start, steps.stop)))
         block = trial.operator.blocks[index]
         cells = np.zeros(block.deviation.shape[:2], int)
         for term in block.terms:
@@ -126,7 +134,7 @@ class Gradient:
         levers = []
         for block in system.blocks:
             by_node = (len(block.deviation), len(self.factors))
-            levers.append(Levers(np.zeros(by_node), np.zeros(by_node), np.zeros((8, len(self.factors)))))
+            levers.append(Levers(np.zeros(by_node), np.zeros(by_node), np.zeros((WAVES, len(self.factors)))))
         for column, factor in enumerate(self.factors):
             nudged = factor.applied(system.components[factor.owner], NUDGE)
             own = [index for index, owner in enumerate(system.owners) if owner == factor.owner]
@@ -142,8 +150,8 @@ class Gradient:
                 levers[index].variance[:, column] = basis.for_each_copy(_log_slope(other.variance, basis.variance))
                 levers[index].memory[:, column] = basis.for_each_copy(_log_slope(other.memory, basis.memory))
                 if other.turn is not None:
-                    before = 0 if basis.turn is None else basis.turn[0, 0]
-                    levers[index].turn[:, column] = (other.turn[0, 0] - before) / NUDGE
+                    before = 0 if basis.turn is None else basis.turn
+                    levers[index].turn[:, column] = (other.turn - before) / NUDGE
         kept = [nodes for nodes, _ in trial.operator.kept]
         return [
             Levers(each.variance[nodes], each.memory[nodes], each.turn)
@@ -160,19 +168,22 @@ class Gradient:
         """The loss's gradient, as the shares of cells of space and time: on (cell, factor)."""
         system, operator = trial.system, trial.operator
         forcing, limit = self.validation.loss_slope(trial), self.validation.problem.options.max_iterations
-        outcome = conjugate_gradient(operator, forcing, trial.weights, trial.bands, TOLERANCE, limit, self.adjoint)
+        outcome = conjugate_gradient(
+            operator, forcing, trial.weights, trial.pivots, Stop(TOLERANCE, limit), self.adjoint
+        )
         self.adjoint = outcome.eta
         shares = np.zeros((self._counts.prod(), len(self.factors)))
         for index, (block, cells, levers) in enumerate(zip(operator.blocks, self.cells, self.levers, strict=True)):
             if not block.deviation.size:
                 continue
-            slopes = prior_slopes(block, operator.part(trial.eta, index), operator.part(self.adjoint, index))
+            solutions = operator.part(trial.eta, index), operator.part(self.adjoint, index)
+            slopes = prior_slopes(block, operator.priors[index], *solutions)
             shares += self._gather(cells, slopes.variance, levers.variance)
             if block.link is not None:
                 shares += self._gather(cells, _by_memory(system.bases[index][1], block.link, slopes), levers.memory)
                 for wave, lever in enumerate(levers.turn):
                     shares += np.outer(np.bincount(cells.ravel(), slopes.turn[..., wave].ravel(), len(shares)), lever)
-        by_noise = np.sum(operator.predict(self.adjoint) * trial.weights * trial.residuals, axis=0)
+        by_noise = np.sum(operator.forward(self.adjoint) * trial.weights * trial.residuals, axis=0)
         for column, factor in enumerate(self.factors):
             if isinstance(system.components[factor.owner], Noise):
                 nudged = noise_variances(adjusted(system.components, [factor], [NUDGE]), system.means)

@@ -13,10 +13,10 @@ import numpy as np
 
 from ..basis.flow.currents import Flow
 from ..components import Geostrophy
-from ..solve.first_solve import asks
+from ..solve.first_solve import advected, asks
 from ..solve.problem import Problem
 from . import factors, laws
-from .factors import Factor, Prior, adjusted, with_advect
+from .factors import Factor, Prior, adjusted
 from .gradient import Gradient
 from .validation import GROUPS, Trial, Validation
 
@@ -71,7 +71,7 @@ class Learner:
         """Let these components follow the flow of the best trial, if that gains enough. Returns the gain."""
         if not owners or self.spent:
             return 0.0
-        prior, flows = with_advect(self.best.prior, dict.fromkeys(owners, advect)), self.validation.flows(self.best)
+        prior, flows = advected(self.best.prior, advect, owners), self.validation.flows(self.best)
         trial = self.validation.lay(prior, flows)
         gain = self.validation.loss(self.best) - self.validation.loss(trial)
         if gain > least_gain:
@@ -188,7 +188,7 @@ def improve(
     def main() -> list[Factor]:
         return factors.allowed(factors.main(learner.best.prior, survey.latitude), parameters)
 
-    for factor in factors.allowed(factors.smoothness(prior, survey.motion[0]), parameters):
+    for factor in factors.allowed(factors.smoothness(prior, survey.motion.lifetime), parameters):
         learner.walk(factor, 1.0, most=1, least_gain=SMOOTH_GAIN)
     if thorough and (asked or free) and budget > 2 * FLOW_TRIALS:
         learner.budget -= FLOW_TRIALS
@@ -204,7 +204,8 @@ def improve(
         learner.descend(main(), STEPS)
         if gain > FLOW_GAIN:
             learner.follow(free, "dynamics", FLOW_GAIN)
-    learner.best = learner.best.relabelled(with_advect(learner.best.prior, asked))
+    for owner, advect in asked.items():
+        learner.best = learner.best.relabelled(advected(learner.best.prior, advect, [owner]))
     return learner
 
 

@@ -22,6 +22,11 @@ NADIR_BANDS = 8  # those that tracks can map
 SIZES = (32, 64, 128, 256)  # points in a segment
 LEAST_SEGMENTS = 20
 FILTERED = 48.0  # km: of tracks without a noise plateau, shorter wavelengths say nothing
+FILTERED_POWER = 0.01  # a track is filtered if its shortest waves have less than this of the power at 70 km
+MOST_SEGMENTS = 3000  # analysed, of one platform and size
+SEGMENTS_A_SAMPLE, MODEL_ERROR = 3, 0.2  # a log power's error: from overlapping segments, and from the model's misfit
+DAMPING = 0.3  # of Newton's steps
+LEAKAGE = 1e-5  # of the highest power: filtered input falls faster than any window can follow
 
 
 def default_shape(lat: float) -> np.ndarray:
@@ -31,7 +36,7 @@ def default_shape(lat: float) -> np.ndarray:
     return shape / shape.sum()
 
 
-def band_covariance(wavelength: float, lag: np.ndarray) -> np.ndarray:
+def band_covariance(wavelength: np.ndarray | float, lag: np.ndarray) -> np.ndarray:
     from scipy.special import j0
 
     diagonal = tapers.autocorrelation("smooth", lag / (HALF_WIDTH * wavelength * np.sqrt(2))) ** 2
@@ -63,7 +68,7 @@ class Periodograms:
 
     def weight(self, count: Any) -> np.ndarray:
         # Past a few dozen segments the limit is the model's own fit, not the sampling.
-        return (3 / (count * self.stands_for + 1e-9) + 0.2**2) ** -0.5 * self.valid
+        return (SEGMENTS_A_SAMPLE / (count * self.stands_for + 1e-9) + MODEL_ERROR**2) ** -0.5 * self.valid
 
 
 def _newton(
@@ -76,7 +81,7 @@ def _newton(
         model = parts.sum(axis=2)
         slope = (parts * (weight / model)[..., None]).transpose(0, 2, 1)
         pull = slope @ (weight * np.log(power / model))[..., None] - (change @ stiffness)[..., None]
-        step = np.linalg.solve(slope @ slope.transpose(0, 2, 1) + stiffness + 0.3 * np.eye(len(stiffness)), pull)
+        step = np.linalg.solve(slope @ slope.transpose(0, 2, 1) + stiffness + DAMPING * np.eye(len(stiffness)), pull)
         change += np.clip(step[..., 0], -1, 1)
     return change
 
@@ -111,7 +116,7 @@ class Spectrum:
         guess = self.fitted * np.where(is_band, energy / total, 1)
         # Local powers count against the tile's own, so that what the model misses everywhere is no local feature.
         seen = np.hstack(power) * (design @ self.fitted)
-        change = _newton(design, seen, np.hstack(weight), guess, _penalty(3.0, 2.0, is_band.size), 5)
+        change = _newton(design, seen, np.hstack(weight), guess, _penalty(smooth=3.0, near=2.0, size=is_band.size), 5)
         return np.exp(change[:, is_band])
 
 
@@ -127,24 +132,27 @@ def fit_spectrum(values: np.ndarray, passes: Passes, platform: np.ndarray, lat: 
             start = start[platform[start] == code]
             if start.size < (1 if size == SIZES[0] else 5):
                 continue
-            (transform, response), some = _analysis(size), start[:: 1 + start.size // 3000]
+            (transform, response), some = _analysis(size), start[:: 1 + start.size // MOST_SEGMENTS]
             segments = values[some[:, None] + np.arange(size)]
             power = (segments @ transform.real.T) ** 2 + (segments @ transform.imag.T) ** 2
             lag = passes.spacing[start[0]] * np.arange(size)
             covariances = np.zeros((size, WAVELENGTHS.size + platforms.size))
-            covariances[:, : WAVELENGTHS.size] = np.transpose([band_covariance(w, lag) for w in WAVELENGTHS])
+            covariances[:, : WAVELENGTHS.size] = band_covariance(WAVELENGTHS, lag[:, None])
             covariances[0, WAVELENGTHS.size + number] = 1
             wavelength = size * lag[1] / np.arange(1, len(response) + 1)
             if size == SIZES[0]:
-                filtered[number] = power[:, -5:].mean() < 0.01 * power[:, np.argmin(np.abs(wavelength[:8] - 70))].mean()
+                at_70_km = power[:, np.argmin(np.abs(wavelength[:8] - 70))].mean()
+                filtered[number] = power[:, -5:].mean() < FILTERED_POWER * at_70_km
             design, valid = np.maximum(response @ covariances, 0), (wavelength > FILTERED) | ~filtered[number]
             sets.append(Periodograms(some + size // 2, power, start.size / some.size, design, valid))
     guess = np.append(0.5 * variance * default_shape(lat), np.full(platforms.size, min(0.02**2, variance)))
-    floor = 1e-5 * sets[0].power.mean(axis=0).max()  # filtered input falls faster than any window can follow
+    floor = LEAKAGE * sets[0].power.mean(axis=0).max()
     power = np.concatenate([each.power.mean(axis=0) for each in sets]) + floor
     design, weight = np.vstack([s.design for s in sets]), np.concatenate([s.weight(len(s.power)) for s in sets])
-    fitted = guess * np.exp(_newton(design, power, weight, guess[None], _penalty(1.0, 0.2, guess.size), 40)[0])
+    fitted = guess * np.exp(
+        _newton(design, power, weight, guess[None], _penalty(smooth=1.0, near=0.2, size=guess.size), 40)[0]
+    )
     bands, white = np.split(fitted, [WAVELENGTHS.size])
     # A filter hides the noise, but leaves all of it at the scales that are mapped.
-    white = np.maximum(white, filtered * min(USUAL_NOISE**2, 0.5 * bands.sum()))
+    white = np.maximum(white, np.where(filtered, min(USUAL_NOISE**2, 0.5 * bands.sum()), 0))
     return Spectrum(bands, dict(zip(platforms.tolist(), white.tolist(), strict=True)), fitted, sets, floor)

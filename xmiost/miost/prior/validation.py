@@ -9,9 +9,9 @@ import numpy as np
 from ...prepare.outliers import spread
 from ..basis.flow.currents import Flow
 from ..basis.sites import Sites
-from ..solve.cg import conjugate_gradient, factorise
+from ..solve.cg import Stop, conjugate_gradient, factorise
 from ..solve.first_solve import advected, flows_of
-from ..solve.operator import Bands, Operator
+from ..solve.operator import Operator
 from ..solve.problem import Problem
 from ..solve.system import System
 from . import folds
@@ -33,7 +33,7 @@ class Trial:
     system: System
     operator: Operator
     weights: np.ndarray  # R^-1 on (fold, row); zero where withheld
-    bands: Bands
+    pivots: np.ndarray  # of the preconditioner
     eta: np.ndarray
     residuals: np.ndarray  # y - G eta on (fold, row)
 
@@ -95,12 +95,14 @@ class Validation:
     def _solve(self, system: System, operator: Operator, start: np.ndarray | None) -> Trial:
         values, limit = system.rows.value, self.problem.options.max_iterations
         weights = np.where(self.withheld | self.means.suspect, 0, 1 / system.variances)
-        bands = factorise(operator, weights)
-        outcome = conjugate_gradient(operator, values * weights, weights, bands, TOLERANCE, limit, start, REDUCTION)
+        pivots = factorise(operator, weights)
+        outcome = conjugate_gradient(
+            operator, values * weights, weights, pivots, Stop(TOLERANCE, limit, REDUCTION), start
+        )
         self.trials += 1
         if self.on_trial:
             self.on_trial()
-        return Trial(system, operator, weights, bands, outcome.eta, values - operator.predict(outcome.eta))
+        return Trial(system, operator, weights, pivots, outcome.eta, values - operator.forward(outcome.eta))
 
     def lay(self, prior: Prior, flows: Sequence[Flow] = ()) -> Trial:
         """Try a prior with other elements. They follow `flows`, of which each fold has its own."""

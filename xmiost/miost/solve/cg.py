@@ -1,13 +1,13 @@
 """The preconditioned conjugate gradient for (G' R^-1 G + Q^-1) eta = G' R^-1 y: Ubelmann 2021, Eq. 15."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ... import threads
-from . import kernels
-from .operator import Bands, Operator
+from ..basis.layer import WAVES
+from . import series
+from .operator import Iterates, Operator
 
 # The data tell more of a sum of overlapping elements than the diagonal says, and nothing of their differences.
 # The preconditioner takes a power between the two, which more than halves the iterations.
@@ -20,30 +20,72 @@ MOST_TIGHTENING = 10.0  # of the tolerance, by that rule
 
 @dataclass(frozen=True)
 class Outcome:
-    eta: np.ndarray
-    iterations: int
-    residual: float  # relative to the right-hand side, both in the preconditioner's norm
+    eta: np.ndarray  # on (side, unknown)
+    iterations: int  # of the side that took most
+    residual: float  # the largest, relative to the right-hand side; both in the preconditioner's norm
 
 
-def factorise(operator: Operator, weights: np.ndarray) -> Bands:
-    """The preconditioner is Q^-1 plus the diagonal of G' R^-1 G, factorised along time."""
-    data = operator.diagonal(np.atleast_2d(weights).mean(axis=0))[None]
-    bands = np.zeros((4, operator.size), np.float32)
+def factorise(operator: Operator, weights: np.ndarray) -> np.ndarray:
+    """The pivots of the preconditioner: Q^-1 plus a power of the diagonal of G' R^-1 G."""
+    weights = np.atleast_2d(weights).mean(axis=0)
+    pivots = operator.transposed(weights, squared=True)
 
     def fill(index: int) -> None:
-        block = operator.blocks[index]
-        variance = block.deviation**2
-        precision, coupling, lower, inverse = (band.reshape(variance.shape) for band in operator.part(bands, index))
-        seen = OVERLAP * operator.part(data, index).reshape(variance.shape) * variance
-        if block.link is None:
-            precision[:] = (variance > 1e-30) / np.maximum(variance, 1e-30)
-            inverse[:] = variance / (1 + seen) ** TEMPER
-        elif variance.size:
-            tempered = (1 + (seen[..., :8] + seen[..., 8:]) / 2) ** TEMPER - 1
-            kernels.factorise(block.link, variance, tempered, precision, coupling, lower, inverse)
+        block, seen = operator.blocks[index], operator.part(pivots, index)
+        if block.models:
+            seen[:] = block.model(0).seen(float(weights.sum()))
+        if block.is_series:  # a wave's cosine and sine share their pivot
+            mean = (seen[..., :WAVES] + seen[..., WAVES:]) * (OVERLAP / 2 * block.deviation[:, :1, :WAVES] ** 2)
+            seen[..., :WAVES] = seen[..., WAVES:] = (1 + mean) ** TEMPER - 1
+        else:
+            seen[:] = (1 + OVERLAP * seen * block.deviation**2) ** TEMPER - 1
+        series.factorise(operator.priors[index], operator.lengths[index], pivots[operator.span(index)])
 
     threads.each(fill, range(len(operator.blocks)))
-    return Bands(*map(operator.upload, bands))
+    return pivots
+
+
+@dataclass(frozen=True)
+class Stop:
+    tolerance: float
+    iterations: int
+    reduction: float = 1.0  # the residual must also fall to this share of the first, so that a small change is seen
+
+
+def iterate(state: Iterates, forcing: np.ndarray, stop: Stop, start: np.ndarray | None = None) -> Outcome:
+    """Solve for the one right-hand side G' `forcing`."""
+    norm, alpha, beta, iterations = state.load(forcing), 0.0, 0.0, 0
+    scale = float(np.clip(STRONGEST_SIGNAL * forcing.size, norm / MOST_TIGHTENING**2, norm)) + 1e-300
+    if start is not None:
+        state.aim(start)
+        norm = state.descend(alpha := 1.0)
+    residual = (norm / scale) ** 0.5
+    tolerance = min(stop.tolerance, stop.reduction * residual)
+    while residual > tolerance and iterations < stop.iterations:
+        alpha = norm / (state.turn(alpha, beta) + 1e-300)
+        before, norm = norm, state.descend(alpha)
+        beta, residual, iterations = norm / before, (norm / scale) ** 0.5, iterations + 1
+    return Outcome(state.result(alpha)[None], iterations, residual)
+
+
+def conjugate_gradient(
+    operator: Operator,
+    forcing: np.ndarray,
+    weights: np.ndarray,
+    pivots: np.ndarray,
+    stop: Stop,
+    start: np.ndarray | None = None,
+) -> Outcome:
+    """Solve for each line of `forcing`. `weights`, the diagonal of R^-1, may have a line for each."""
+    weights = np.broadcast_to(weights, forcing.shape)
+
+    def one(side: int) -> Outcome:
+        state = operator.iterates(side, weights[side], pivots)
+        return iterate(state, forcing[side], stop, None if start is None else start[side])
+
+    outcomes = operator.each_side(one, len(forcing))
+    eta = np.concatenate([outcome.eta for outcome in outcomes])
+    return Outcome(eta, max(each.iterations for each in outcomes), max(each.residual for each in outcomes))
 
 
 def solve(
@@ -54,45 +96,6 @@ def solve(
     limit: int,
     start: np.ndarray | None = None,
 ) -> Outcome:
-    """Solve for each line of `values`, together; `weights`, the diagonal of R^-1, may have a line for each."""
-    bands = factorise(operator, weights)
-    return conjugate_gradient(operator, values * weights, weights, bands, tolerance, limit, start)
-
-
-def conjugate_gradient(
-    operator: Operator,
-    forcing: np.ndarray,
-    weights: np.ndarray,
-    bands: Bands,
-    tolerance: float,
-    limit: int,
-    start: np.ndarray | None = None,
-    reduction: float = 1.0,
-) -> Outcome:
-    """Solve for the right-hand sides G' `forcing`. Only the residual leaves the device during the loop.
-
-    The residual must also fall to `reduction` times that of `start`, so that a small change of prior is seen.
-    """
-    weights = operator.upload(weights)
-    r = operator.adjoint(operator.upload(forcing))
-    x, p = (operator.upload(np.zeros(r.shape, np.float32)) for _ in range(2))
-    still, endless = operator.xp.zeros(len(r)), operator.xp.full(len(r), np.inf)
-    # A step of length zero, after an endless residual, sets p to M^-1 r.
-    norm = scale = operator.advance(x, r, p, p.copy(), bands, still, endless)
-    scale = scale * (STRONGEST_SIGNAL * operator.rows / (scale + 1e-300)).clip(MOST_TIGHTENING**-2, 1)
-    if start is not None:
-        x = operator.upload(start)
-        r -= operator.normal(x, weights, bands)[0]
-        norm = operator.advance(x, r, p, p.copy(), bands, still, endless)
-
-    def relative(norm: Any) -> float:
-        return float((norm / (scale + 1e-300)).max()) ** 0.5
-
-    iterations, residual = 0, relative(norm)
-    tolerance = min(tolerance, reduction * residual)
-    while residual > tolerance and iterations < limit:
-        q, curvature = operator.normal(p, weights, bands)
-        norm = operator.advance(x, r, p, q, bands, norm / (curvature + 1e-300), norm)
-        residual = relative(norm)
-        iterations += 1
-    return Outcome(operator.download(x), iterations, residual)
+    """The unknowns that explain each line of `values`."""
+    pivots = factorise(operator, weights)
+    return conjugate_gradient(operator, values * weights, weights, pivots, Stop(tolerance, limit), start)

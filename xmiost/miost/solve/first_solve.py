@@ -1,5 +1,6 @@
 """The flow that the elements follow: the currents of an earlier solve, and the mean current."""
 
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -41,23 +42,23 @@ def flow_of(problem: Problem, layers: Layers) -> Flow:
     lon, lat = plane.inverse(x, y[:, None])
     east = (KM_PER_DAY * plane.locate(lon, lat)[2]).astype(np.complex64)
     balanced = [(basis, eta) for basis, eta in layers if basis.layer.field == "geostrophic"]
-    _, u, v = Sampler(lon.ravel(), lat.ravel(), days, False)(balanced).reshape(3, days.size, *lon.shape)
+    _, u, v = Sampler(lon.ravel(), lat.ravel(), days, False, problem.on_device)(balanced).reshape(
+        3, days.size, *lon.shape
+    )
     velocity = u + 1j * v
     if problem.mean is not None:
         mean = problem.mean.at(lon, lat)
         velocity += np.nan_to_num(mean["ugos"] + 1j * mean["vgos"])
-    return Flow(np.array([x[0], y[0], days[0]]), velocity * east, _fade(problem, x, y[:, None], lat))
+    return Flow(np.array([x[0], y[0], days[0]]), velocity * east, _fade(problem, x, y[:, None], lat), problem.on_device)
 
 
 def flows_of(problem: Problem, system: System, operator: Operator, eta: np.ndarray) -> list[Flow]:
     """The flow of each right-hand side of a solve."""
-    coefficients = operator.unpack(eta)
-    result = []
-    for side in range(len(eta)):
-        bases = system.bases_of(side)
-        layers = [(basis, values[side]) for basis, values in zip(bases, coefficients, strict=False)]
-        result.append(flow_of(problem, layers))
-    return result
+
+    def flow(side: int) -> Flow:
+        return flow_of(problem, list(zip(system.bases_of(side), operator.unpack(eta[side], side), strict=False)))
+
+    return operator.each_side(flow, len(eta))
 
 
 def asks(components: tuple[Component, ...], advect: bool | str) -> bool:
@@ -69,11 +70,17 @@ def carried_system(problem: Problem, components: tuple[Component, ...]) -> Syste
     if not asks(components, True):
         return problem.system(components)
     system = problem.coarse_system(advected(components, False))
-    operator, weights = system.operator(problem.options.engine), ~system.means.suspect / system.variances
+    operator, weights = system.operator(problem.options.engine), np.where(system.means.suspect, 0, 1 / system.variances)
     eta = solve(operator, system.rows.value[None], weights, TOLERANCE, problem.options.max_iterations).eta
     return problem.system(components, flows_of(problem, system, operator, eta))
 
 
-def advected(components: tuple[Component, ...], advect: bool | str) -> tuple[Component, ...]:
-    """The components, with those that follow the flow made to do so in another way."""
-    return tuple(replace(c, advect=advect) if isinstance(c, Geostrophy) and c.advect else c for c in components)
+def advected(
+    components: tuple[Component, ...], advect: bool | str, owners: Container[int] | None = None
+) -> tuple[Component, ...]:
+    """The components, with another `advect` for those at the indices `owners`: by default, all that follow the flow."""
+    result = list(components)
+    for owner, component in enumerate(components):
+        if isinstance(component, Geostrophy) and (component.advect if owners is None else owner in owners):
+            result[owner] = replace(component, advect=advect)
+    return tuple(result)

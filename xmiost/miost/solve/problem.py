@@ -18,18 +18,23 @@ from ...prepare.passes import number
 from ...prepare.rows import Rows
 from ..basis import laying
 from ..basis.coasts import Coast
+from ..basis.elements import Basis
 from ..basis.flow.currents import Flow
-from ..basis.lattice import Basis
+from ..basis.lattice import Lattice
 from ..basis.layer import Layer
 from ..basis.sites import Sites
 from ..components import Component, Noise, defaults
 from ..components.base import Nuisance
+from ..gpu import runtime
 from ..options import Options
 from ..prior.survey import Survey
 from .system import Means, Part, System, as_noise, mean_length
 
 COARSE_WAVELENGTH = 100.0  # km: what is shorter is hardly seen from another pass, and costs more than all the rest
 CENTRAL_HALO = 100.0  # km beyond a tile, within which its maps are judged
+FEWEST_CENTRAL = 1000  # rows
+SAMPLE = 2000  # rows
+MOST_INLAND = 0.02  # of real observations
 
 
 def sites_of(tile: Tile, rows: Rows) -> Sites:
@@ -39,6 +44,19 @@ def sites_of(tile: Tile, rows: Rows) -> Sites:
 def usable(rows: Rows) -> Rows:
     equatorial = (rows.kind == Kind.GEOSTROPHIC_CURRENT) & (np.abs(rows.lat) < EQUATORIAL_BAND)
     return rows.keep(~equatorial, "equatorial_drifters").ordered()
+
+
+def _outline(tile: Tile) -> Sites:
+    """Points that span all the places and times at which the tile has weight."""
+    lon, lat = tile.box.outline()
+    return Sites.on(tile.box.plane, lon, lat, np.resize(tile.period.days.widened(tile.period.blend), lon.size))
+
+
+def _sample(sites: Sites) -> Sites:
+    """Some of the sites, with the outermost among them."""
+    axes = sites.x, sites.y, sites.days, sites.lat, sites.lon
+    outermost = [pick(values) for values in axes for pick in (np.argmin, np.argmax)]
+    return sites[np.append(outermost, np.arange(0, len(sites), 1 + len(sites) // SAMPLE))]
 
 
 class Problem:
@@ -51,37 +69,29 @@ class Problem:
         mean: MeanSurface | None = None,
     ) -> None:
         """`rows` are as `usable` returns them. `suspect` marks 1 Hz rows already known to be bad."""
+        if options.engine == "auto":
+            options = replace(options, engine="cupy" if rows.device else "numba")
         self.tile, self.options, self.mean = tile, options, mean
+        self.on_device = options.engine == "cupy"
+        if self.on_device:
+            runtime.require()
         rows, self.passes = superobs.to_one_hertz(rows)
         self.suspect = outliers.suspects(rows.value, self.passes) if options.robust else np.zeros(len(rows), bool)
-        self.suspect |= False if suspect is None else suspect
+        if suspect is not None:
+            self.suspect |= suspect
         trusted = rows.is_height & ~self.suspect
         self.offset = float(rows.value[trusted].mean(dtype=float)) if trusted.any() else 0.0
-        self.rows = replace(rows, value=rows.value - self.offset * rows.is_height)
+        self.rows = replace(rows, value=np.where(rows.is_height, rows.value - np.float64(self.offset), rows.value))
         self.sites = sites_of(tile, rows)
         if self.suspect.any():
             clean = self.rows[~self.suspect]
             self.survey = Survey(tile.box.plane, clean, superobs.passes_of(clean), self.sites[~self.suspect])
         else:
             self.survey = Survey(tile.box.plane, self.rows, self.passes, self.sites)
-        period = tile.period
-        lon, lat = tile.box.outline()
-        first, last = (
-            period.days.low - period.blend * period.days.below,
-            period.days.high + period.blend * period.days.above,
-        )
-        outline = Sites.on(tile.box.plane, lon, lat, np.resize([first, last], lon.size))
-        picks = [
-            pick(v)
-            for v in (self.sites.x, self.sites.y, rows.days, rows.lat, rows.lon)
-            for pick in (np.argmin, np.argmax)
-        ]
-        corners = self.sites[np.append(picks, np.arange(0, len(rows), 1 + len(rows) // 2000))]
-        self.extent = Sites(
-            *(np.concatenate([a, b]) for a, b in zip(vars(outline).values(), vars(corners).values(), strict=True))
-        )
+        sample = _sample(self.sites)
+        self.extent = Sites.joined(_outline(tile), sample)
         # Observations all over the land are an idealised ocean, to which real coasts do not apply.
-        real = options.coasts and land.is_inland(corners.lon, corners.lat).mean() < 0.02
+        real = options.coasts and land.is_inland(sample.lon, sample.lat).mean() < MOST_INLAND
         self.coast = Coast.around(tile.box.plane, self.extent.x, self.extent.y) if real else None
         self._means: dict[tuple[float, bool], Means] = {}
 
@@ -103,7 +113,7 @@ class Problem:
         days, inside = self.tile.period.days, np.zeros(len(self.rows), bool)
         inside[replace(self.tile.box, halo=CENTRAL_HALO).holds(self.rows.lon, self.rows.lat)] = True
         inside &= ~self.suspect & (self.rows.days >= days.low - margin) & (self.rows.days <= days.high + margin)
-        return inside if inside.sum() > 1000 else ~self.suspect
+        return inside if inside.sum() > FEWEST_CENTRAL else ~self.suspect
 
     def means(self, length: float, swaths: bool = False) -> Means:
         """Tracks averaged over `length` km; and, if asked, `swaths` in cells of that size."""
@@ -155,7 +165,7 @@ class Problem:
     def lay(self, components: tuple[Component, ...], parts: list[Part], means: Means, flows: Sequence[Flow]) -> System:
         def lay_one(index: int) -> Basis:
             plane, epoch = self.tile.box.plane, self.tile.period.days.low
-            return Basis.lay(parts[index].layer, plane, self.extent, epoch, index, self.coast)
+            return Basis.on(Lattice.over(parts[index].layer, plane, self.extent, epoch, index).divided_by(self.coast))
 
         bases = threads.each(lay_one, range(len(parts)))
         return System.of(components, parts, bases, laying.blocks(bases, means.sites, flows), means, flows)

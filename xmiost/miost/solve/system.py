@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...prepare.rows import Rows
+from ..basis.elements import Basis
 from ..basis.flow.currents import Flow
-from ..basis.lattice import Basis
 from ..basis.layer import Layer
 from ..basis.laying import following
 from ..basis.sites import Sites
 from ..basis.term import Block
 from ..components import Component, Geostrophy, Noise
 from ..components.base import Nuisance
-from .operator import FusedOperator, Operator, SparseOperator
+from .fused import FusedOperator
+from .operator import Operator
 
 POINTS_PER_WAVELENGTH = 4
 LONGEST_MEAN = 30.0  # km
@@ -72,7 +73,7 @@ def noise_variances(components: tuple[Component, ...], means: Means) -> np.ndarr
     """The diagonal of R."""
     noise = next(component for component in components if isinstance(component, Noise))
     local = any(isinstance(component, Geostrophy) and component.local for component in components)
-    return means.left_out + noise.variances(means.rows, means.count, means.mismatch if local else np.ones(1))
+    return means.left_out + noise.variances(means.rows, means.mismatch if local else np.ones(1), means.count)
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,12 @@ class System:
         return [following(basis, flow) for _, basis in self.bases]
 
     def operator(self, engine: str) -> Operator:
-        if engine == "cupy" or (engine == "auto" and self.rows.device):
-            return SparseOperator(self.blocks, len(self.rows), device=True)
-        return (SparseOperator if engine == "sparse" else FusedOperator)(self.blocks, len(self.rows))
+        if engine == "cupy":
+            from ..gpu.operator import DeviceOperator
+
+            return DeviceOperator(self.blocks, len(self.rows))
+        if engine == "sparse":
+            from .plain import SparseOperator
+
+            return SparseOperator(self.blocks, len(self.rows))
+        return FusedOperator(self.blocks, len(self.rows))

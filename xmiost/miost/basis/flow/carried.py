@@ -5,27 +5,19 @@ four terms of one time node each, and a velocity takes the Jacobian of the displ
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
+from ....jit import U, inlined, kernel
 from ....simd import add, cos_turns, fma, load, swap, times, total, zero
-from ...solve.kernels import U, inlined, kernel
-from .. import tapers
-from ..lattice import TICKS, Basis
+from ..cells import SLOPE_X, SLOPE_Y, TABLE, TURNS_X, TURNS_Y, Cells, Times, raster_cell
+from ..elements import Basis
+from ..lattice import TICKS
 from ..sites import Sites
-from ..term import Term, aligned
+from ..term import Term
 from .currents import Flow
 from .layers import CarriedLayer
 from .trajectories import Paths, Trajectories
-
-TABLE = 2048  # steps at which a window is tabulated across a cell
-
-
-@cache
-def _window_table(taper: str) -> np.ndarray:
-    fraction = np.arange(TABLE + 2) / TABLE
-    return np.ascontiguousarray(np.vstack([tapers.weights(taper, 2, fraction, slope) for slope in (False, True)]).T)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,10 +29,17 @@ class CarriedBasis(Basis):
     def route(self) -> tuple[Flow, float, float, float, float, int]:
         """All that decides the trajectories. Layers with the same route share them."""
         layer = self.layer
-        return self.flow, layer.speed, layer.smoothing, float(self.origin[2]), float(self.steps[2]), int(self.counts[2])
+        return (
+            self.flow,
+            layer.speed,
+            layer.smoothing,
+            float(self.origin.time),
+            float(self.steps.time),
+            int(self.counts.time),
+        )
 
     def paths(self, trajectories: Trajectories, x: np.ndarray, y: np.ndarray, days: np.ndarray) -> Paths:
-        ticks = np.clip(self.in_time(days)[0], TICKS, (self.counts[2] - 2) * TICKS - 1)
+        ticks = self.clipped(self.in_time(days)[0])
         return trajectories.at(x, y, ticks / TICKS)
 
     def terms(self, sites: Sites, paths: Paths | None = None) -> list[Term]:
@@ -54,24 +53,9 @@ class CarriedBasis(Basis):
                 terms.append(replace(term, step=term.step + slot, time=np.ascontiguousarray(term.time[:, [slot]])))
         return terms
 
-    def add_values(self, eta: np.ndarray, paths: Paths, days: np.ndarray, out: np.ndarray) -> None:
-        """Add the layer's value and its slopes in x and y to `out`, on (3, point). `days` has one time, or all."""
-        ticks, during = self.in_time(days)
-        step, window = self.time_window(np.where(during, ticks, TICKS))
-        waves = np.asarray(self.layer.waves)
-        lanes, phase = aligned((4, 16)), aligned((days.size, 16))
-        lanes[:2], lanes[2:, :8] = self.wavenumbers(), waves[:, :2].T / (2 * np.pi)
-        lanes[2:, 8:] = lanes[2:, :8]
-        phase[:, :8] = np.outer(self.epoch - days, waves[:, 2]) / (2 * np.pi) % 1
-        phase[:, 8:] = phase[:, :8] - 0.25  # a sine is a cosine a quarter turn late
-        lattice = np.array([*self.origin[:2], *self.steps[:2], *self.counts[:2]], float)
-        copies = self.copies
-        if copies is None:
-            coast = np.zeros(0, np.int32), np.zeros((0, 0, 4), np.uint8), np.zeros(4, np.int64)
-        else:
-            coast = copies.first, copies.which, np.array([*copies.size, *copies.low], np.int64)
-        timing = step, window * during[:, None], phase
-        _add_values(eta, lattice, *coast, lanes, _window_table(self.layer.tapers[0]), *paths, *timing, out)
+    def add_values(self, eta: np.ndarray, cells: Cells, when: Times, paths: Paths, out: np.ndarray) -> None:
+        """Add the layer's value and its slopes in x and y to `out`, on (3, point). `when` has one time, or all."""
+        _add_values(eta, *cells, *paths, *when, out)
 
 
 @inlined
@@ -90,10 +74,10 @@ def _windows(table: np.ndarray, fraction: np.float32) -> tuple[np.float32, np.fl
 @kernel
 def _add_values(
     eta: np.ndarray,
-    lattice: np.ndarray,
+    frame: np.ndarray,
+    counts: np.ndarray,
     first_copy: np.ndarray,
     which_copy: np.ndarray,
-    raster: np.ndarray,
     lanes: np.ndarray,
     table: np.ndarray,
     places: np.ndarray,
@@ -105,8 +89,8 @@ def _add_values(
     out: np.ndarray,
 ) -> None:
     """The fused twin of `terms`: windows and carriers are computed as they are needed."""
-    x0, y0, width, height = np.float32(lattice[0]), np.float32(lattice[1]), int(lattice[4]), int(lattice[5])
-    per_x, per_y, steps = np.float32(1 / lattice[2]), np.float32(1 / lattice[3]), eta.shape[1]
+    x0, y0, per_x, per_y = frame[0], frame[1], frame[2], frame[3]
+    width, height, steps = counts[0], counts[1], eta.shape[1]
     for point in range(places.shape[0]):
         when = min(point, step.size - 1)
         value = slope_x = slope_y = zero()
@@ -119,13 +103,12 @@ def _add_values(
             node, time = j * width + i, step[when] + slot
             corners = node, node + 1, node + width, node + width + 1
             if which_copy.size:
-                column = min(max(int(x * raster[0]) - raster[2], 0), which_copy.shape[1] - 1)
-                row = min(max(int(y * raster[1]) - raster[3], 0), which_copy.shape[0] - 1)
+                row, column = raster_cell(counts, which_copy, x, y)
                 corners = (
-                    first_copy[U(corners[0])] + np.int64(which_copy[U(row), U(column), 0]),
-                    first_copy[U(corners[1])] + np.int64(which_copy[U(row), U(column), 1]),
-                    first_copy[U(corners[2])] + np.int64(which_copy[U(row), U(column), 2]),
-                    first_copy[U(corners[3])] + np.int64(which_copy[U(row), U(column), 3]),
+                    first_copy[U(corners[0])] + np.int64(which_copy[row, column, 0]),
+                    first_copy[U(corners[1])] + np.int64(which_copy[row, column, 1]),
+                    first_copy[U(corners[2])] + np.int64(which_copy[row, column, 2]),
+                    first_copy[U(corners[3])] + np.int64(which_copy[row, column, 3]),
                 )
             south_west, south_east = load(eta, corners[0] * steps + time), load(eta, corners[1] * steps + time)
             north_west, north_east = load(eta, corners[2] * steps + time), load(eta, corners[3] * steps + time)
@@ -139,11 +122,11 @@ def _add_values(
             mixed_x = fma(south * west_slope, south_west, times(south * east_slope, south_east))
             mixed_x = fma(north * west_slope, north_west, fma(north * east_slope, north_east, mixed_x))
             mixed_y = fma(south_slope, below, times(north_slope, above))
-            turns = fma(place.real, load(lanes, 2), fma(place.imag, load(lanes, 3), load(phase, when)))
+            turns = fma(place.real, load(lanes, TURNS_X), fma(place.imag, load(lanes, TURNS_Y), load(phase, when)))
             wave = times(window[when, slot], cos_turns(turns))
             turned = times(swap(wave), mixed)
-            along_x = fma(load(lanes, 0), turned, times(per_x, times(wave, mixed_x)))
-            along_y = fma(load(lanes, 1), turned, times(per_y, times(wave, mixed_y)))
+            along_x = fma(load(lanes, SLOPE_X), turned, times(per_x, times(wave, mixed_x)))
+            along_y = fma(load(lanes, SLOPE_Y), turned, times(per_y, times(wave, mixed_y)))
             value = add(times(wave, mixed), value)
             slope_x = fma(by_x[point, slot].real, along_x, fma(by_x[point, slot].imag, along_y, slope_x))
             slope_y = fma(by_y[point, slot].real, along_x, fma(by_y[point, slot].imag, along_y, slope_y))

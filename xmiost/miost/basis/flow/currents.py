@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...solve.kernels import U, inlined, kernel
+from ....jit import U, inlined, kernel
 from .cubics import HALF, ONE
 
 CELL = 25.0  # km
@@ -47,6 +47,7 @@ class Flow:
     origin: np.ndarray  # x, y and time of the first value
     velocity: np.ndarray  # on (time, y, x), every STEP and CELL
     fade: np.ndarray  # on (y, x): 1 in the open ocean, 0 at the coast and near the equator
+    on_device: bool = False
 
     def places(self) -> np.ndarray:
         """The raster's points on (y, x), as x + iy in km."""

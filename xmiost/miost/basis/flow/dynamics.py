@@ -13,10 +13,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ....earth.constants import KM_PER_DAY
+from ....jit import U, allocating_kernel, inlined
 from ...prior import laws
 from ...prior.spectrum import band_covariance
-from ...solve.kernels import U, inlined, kernel
-from ..lattice import Basis
+from ..elements import Basis
 from . import currents
 from .cubics import Weights, lagrange
 from .currents import Flow
@@ -28,7 +28,7 @@ MOST_STEPS = 2  # in one interval
 USUAL_MOVE = 0.8  # cells in one step, which the fastest hundredth of the flow may exceed
 
 
-@kernel
+@allocating_kernel
 def _laplacian(field: np.ndarray, out: np.ndarray) -> None:
     """Add it to `out`, in units of cells. For a field that is zero near its border, this is its own transpose."""
     width, values, sums = field.shape[1], field.ravel(), out.ravel()
@@ -44,7 +44,7 @@ def _upstream(departure: np.complex64, cell: int, width: int) -> tuple[int, Weig
     return cell + (int(y) - 1) * width + int(x) - 1, lagrange(departure.real - x), lagrange(departure.imag - y)
 
 
-@kernel
+@allocating_kernel
 def tendency(cells: np.ndarray, departure: np.ndarray, height: np.ndarray, out: np.ndarray) -> None:
     """Add one step's change of potential vorticity to `out`, in the `cells` where water moves."""
     spin = np.zeros_like(height)
@@ -61,7 +61,7 @@ def tendency(cells: np.ndarray, departure: np.ndarray, height: np.ndarray, out: 
         changes[U(cell)] += change
 
 
-@kernel
+@allocating_kernel
 def tendency_transpose(cells: np.ndarray, departure: np.ndarray, change: np.ndarray, height: np.ndarray) -> None:
     spin = np.zeros_like(height)
     width, vorticity, changes = height.shape[1], spin.ravel(), change.ravel()
@@ -80,8 +80,8 @@ class Propagator:
 
     def __init__(self, basis: Basis, flow: Flow) -> None:
         assert isinstance(basis.layer, DynamicLayer)
-        self.layer, self.cell, self.interval = basis.layer, float(basis.steps[0]), float(basis.steps[2])
-        self.columns, self.rows, self.days = basis.counts.tolist()
+        self.layer, self.cell, self.interval = basis.layer, float(basis.steps.x), float(basis.steps.time)
+        self.columns, self.rows, self.days = basis.counts
         self.shape = (fft.next_fast_len(self.rows + 2, True), fft.next_fast_len(self.columns + 2, True))
         self._set_flow(basis, flow)
         self._set_spectrum()
@@ -92,13 +92,13 @@ class Propagator:
 
     def _set_flow(self, basis: Basis, flow: Flow) -> None:
         rows, columns = np.indices(self.shape)
-        places = complex(*basis.origin[:2]) + self.cell * (columns + 1j * rows)
+        places = complex(basis.origin.x, basis.origin.y) + self.cell * (columns + 1j * rows)
         on_flow = (places - complex(*flow.origin[:2])) / currents.CELL
         moving = ndimage.map_coordinates(flow.fade, [on_flow.imag, on_flow.real], order=1) > 0
         inside = np.zeros(self.shape, bool)
         inside[EDGE:-EDGE, EDGE:-EDGE] = True
         self.cells = np.flatnonzero(moving & inside)
-        days = basis.origin[2] + self.interval * (np.arange(self.days) + 0.5)
+        days = basis.origin.time + self.interval * (np.arange(self.days) + 0.5)
         velocity = flow.smoothed(laws.DYNAMIC_SMOOTHING)
         fast = np.quantile(np.abs(velocity), 0.99) * self.interval / self.cell
         self.steps = int(np.clip(np.ceil(fast / USUAL_MOVE), 1, MOST_STEPS))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....jit import U, kernel
 from ....simd import fma, load, store, zero
-from ...solve.kernels import U, kernel
 from .cubics import catmull_rom, catmull_rom_slope
 from .currents import CELL, Flow
 
@@ -52,10 +52,10 @@ def _interpolate(table: np.ndarray, x: np.ndarray, y: np.ndarray, out: np.ndarra
 
 
 @kernel
-def _then(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
-    """The displacement `first`, followed by `second` from where it ends; on (y, x), in km."""
+def _then(first: np.ndarray, flat: np.ndarray, out: np.ndarray) -> None:
+    """The displacement `first`, followed from where it ends by a second, which is `flat` with x and y alternating."""
     height, width = first.shape
-    flat, per_km = second.ravel().view(np.float32), np.float32(1 / CELL)
+    per_km = np.float32(1 / CELL)
     low, right, top = np.float32(1), np.float32(width - 2.001), np.float32(height - 2.001)
     for row in range(height):
         for column in range(width):
@@ -72,6 +72,31 @@ def _then(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
             out[row, column] = complex(east, north)
 
 
+def _links(nodes: int, levels: int, way: int) -> list[np.ndarray]:
+    """For each lag, rows of (step, from, to): map `to` is the move from time `step`, followed by map `from`.
+
+    The water goes ahead in time to its node if `way` is 1, and back if it is -1.
+    """
+    node, links = np.arange(nodes), []
+    for lag in range(1, 2 * levels + 1):
+        step, to = node * levels - way * lag, node * (4 * levels + 1) + 2 * levels - way * lag
+        needed = step >= levels if way == 1 else step <= (nodes - 2) * levels
+        links.append(np.transpose([step, to + way, to])[needed])
+    return links
+
+
+def _displacements(
+    flow: Flow, velocity: np.ndarray, days: np.ndarray, duration: float, links: list[list[np.ndarray]], maps: int
+) -> np.ndarray:
+    moves = np.zeros((maps, *flow.fade.shape), np.complex64)
+    flat = moves.view(np.float32).reshape(maps, -1)
+    for way, lags in zip((duration, -duration), links, strict=True):
+        first = flow.moves(velocity, flow.places(), days, way)
+        for step, source, target in np.concatenate(lags).tolist():
+            _then(first[step], flat[source], moves[target])
+    return moves
+
+
 @dataclass(frozen=True)
 class Trajectories:
     flow: Flow
@@ -83,17 +108,16 @@ class Trajectories:
     @classmethod
     def of(cls, flow: Flow, speed: float, smoothing: float, first: float, step: float, nodes: int) -> "Trajectories":
         levels = int(np.ceil(step / LONGEST_LEVEL))
-        velocity, places = flow.smoothed(smoothing) * np.float32(speed), flow.places()
-        days = first + step / levels * np.arange((nodes - 1) * levels + 1)
-        ahead, back = (flow.moves(velocity, places, days, sign * step / levels) for sign in (1, -1))
-        moves, own = np.zeros((nodes, 4 * levels + 1, *places.shape), np.complex64), 2 * levels
-        for node in range(nodes):
-            for lag in range(1, own + 1):
-                if (earlier := node * levels - lag) >= levels:
-                    _then(ahead[earlier], moves[node, own - lag + 1], moves[node, own - lag])
-                if (later := node * levels + lag) < days.size - levels:
-                    _then(back[later], moves[node, own + lag - 1], moves[node, own + lag])
-        return cls(flow, first, step, levels, moves)
+        velocity, duration = flow.smoothed(smoothing) * np.float32(speed), step / levels
+        days = first + duration * np.arange((nodes - 1) * levels + 1)
+        links, maps = [_links(nodes, levels, way) for way in (1, -1)], nodes * (4 * levels + 1)
+        if flow.on_device:
+            from ...gpu.trajectories import displacements
+
+            moves = displacements(flow, velocity, days, duration, links, maps)
+        else:
+            moves = _displacements(flow, velocity, days, duration, links, maps)
+        return cls(flow, first, step, levels, moves.reshape(nodes, -1, *flow.fade.shape))
 
     def _table(self, level: int) -> np.ndarray:
         """On (y, x, 16): the displacements to four nodes, at this level and the next."""
@@ -114,21 +138,19 @@ class Trajectories:
                 part = np.empty((index.size, 3, 16), np.float32)
                 _interpolate(self._table(int(level[index[0]])), columns[index], rows[index], part)
                 values[index] = part
-        return Paths(*_paths(values, x, y, np.ascontiguousarray(np.broadcast_to(later, x.shape))))
+        result = np.empty((3, x.size, 4), np.complex64)
+        later = np.ascontiguousarray(np.broadcast_to(later, x.shape), np.float32)
+        _paths(values, np.array([x, y]), later, result.view(np.float32))
+        return Paths(*result)
 
 
 @kernel
-def _paths(
-    values: np.ndarray, x: np.ndarray, y: np.ndarray, later: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Blend the two levels that `_interpolate` gave, and turn displacements into places."""
-    result = np.empty((3, x.size, 4), np.complex64)
-    for point in range(x.size):
-        starts, share = (complex(x[point], y[point]), 1 + 0j, 1j), np.float32(later[point])
+def _paths(values: np.ndarray, places: np.ndarray, later: np.ndarray, out: np.ndarray) -> None:
+    """Blend the two levels that `_interpolate` gave, and turn displacements into places. x and y alternate."""
+    for point in range(len(later)):
         for kind in range(3):
-            scale, pair = 1 / CELL if kind else 1.0, values[point, kind]
-            for slot in range(4):
-                real = pair[2 * slot] + share * (pair[2 * slot + 8] - pair[2 * slot])
-                imaginary = pair[2 * slot + 1] + share * (pair[2 * slot + 9] - pair[2 * slot + 1])
-                result[kind, point, slot] = starts[kind] + complex(scale * real, scale * imaginary)
-    return result[0], result[1], result[2]
+            scale = 1 / CELL if kind else 1.0
+            for n in range(8):
+                start = places[n % 2, point] if kind == 0 else 1.0 if kind == 1 + n % 2 else 0.0
+                now, after = values[point, kind, n], values[point, kind, n + 8]
+                out[kind, point, n] = start + scale * (now + later[point] * (after - now))

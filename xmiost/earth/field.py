@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...earth.sphere import Plane
+from .sphere import Plane
 
 
 @dataclass(frozen=True)
@@ -16,10 +16,20 @@ class SmoothField:
     cell: float  # km
     values: np.ndarray
 
+    @classmethod
+    def uniform(cls, plane: Plane) -> "SmoothField":
+        return cls(plane, np.zeros(2), 1.0, np.ones((1, 1)))
+
+    def centres(self) -> tuple[np.ndarray, np.ndarray]:
+        """x and y of each cell."""
+        (south, west), (rows, columns) = self.origin, np.indices(self.values.shape) + 0.5
+        return west + self.cell * columns, south + self.cell * rows
+
     def at(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         from scipy.ndimage import map_coordinates
 
-        where = [(y - self.origin[0]) / self.cell - 0.5, (x - self.origin[1]) / self.cell - 0.5]
+        south, west = self.origin
+        where = [(y - south) / self.cell - 0.5, (x - west) / self.cell - 0.5]
         return map_coordinates(self.values, where, order=1, mode="nearest")
 
     def __call__(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:

@@ -1,0 +1,185 @@
+"""The CUDA kernels against their numba twins: compiled for the host, and on a device if there is one."""
+
+import ctypes
+import inspect
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import device
+import numpy as np
+import pytest
+from helpers import EVERYTHING, prescribed, rms, scattered, tile_problem
+
+import xmiost
+from xmiost import simulate
+from xmiost.cli import main
+from xmiost.earth.constants import to_days
+from xmiost.miost.basis.flow.carried import CarriedBasis
+from xmiost.miost.basis.flow.trajectories import Trajectories
+from xmiost.miost.basis.gridding import Sampler
+from xmiost.miost.gpu import runtime
+from xmiost.miost.solve import cg
+
+
+@pytest.fixture(params=["stand-in", "device"])
+def cupy(request, monkeypatch):
+    if request.param == "stand-in":
+        return device.install(monkeypatch)
+    try:
+        return runtime.require()
+    except xmiost.InputError as error:
+        pytest.skip(str(error)[:40])
+
+
+@pytest.fixture(scope="module")
+def system(ocean):
+    """Every kind of term, across Panama, with a flow for each of two right-hand sides."""
+    box = xmiost.make_grid((-83, -77), (6, 14), ("2020-01-01", "2020-01-12"))
+    parts = [
+        simulate.tracks("j3", box, interval=4),
+        simulate.swath(box, spacing=60),
+        simulate.drifters(ocean, box, count=3),
+    ]
+    observed = xmiost.combine([simulate.sample(ocean, part, noise=0.02) for part in parts])
+    problem = tile_problem(observed, box, components=(*EVERYTHING, xmiost.Geostrophy([320], advect="dynamics")))
+    flows = [
+        prescribed(problem, lambda z, n=n: 30 * np.sin(z.imag / 90) + 20j * n * np.cos(z.real / 70)) for n in (1, 2)
+    ]
+    return problem.system(problem.resolve(), flows)
+
+
+def close(found, expected, tolerance=1e-4):
+    np.testing.assert_allclose(found, expected, atol=tolerance * np.abs(expected).max())
+
+
+def test_the_source_compiles_for_old_and_new_devices():
+    folder = Path(pytest.importorskip("nvidia.cuda_nvrtc").__path__[0], "lib")
+    ctypes.CDLL(next(folder.glob("libnvrtc-builtins.so*")), ctypes.RTLD_GLOBAL)
+    nvrtc = ctypes.CDLL(folder / "libnvrtc.so.12")
+    for architecture in (b"sm_75", b"sm_90"):
+        program, size, log = ctypes.c_void_p(), ctypes.c_size_t(), ctypes.create_string_buffer(2**16)
+        nvrtc.nvrtcCreateProgram(ctypes.byref(program), runtime.source().encode(), b"kernels.cu", 0, None, None)
+        status = nvrtc.nvrtcCompileProgram(program, 1, (ctypes.c_char_p * 1)(b"-arch=" + architecture))
+        nvrtc.nvrtcGetProgramLog(program, log)
+        nvrtc.nvrtcGetCUBINSize(program, ctypes.byref(size))
+        assert (status, log.value) == (0, b"") and size.value > 10_000
+
+
+def test_the_products_equal_their_twins(cupy, system):
+    host, own, random = system.operator("numba"), system.operator("cupy"), np.random.default_rng(0)
+    eta, values = (random.normal(size=size).astype(np.float32) for size in (host.size, host.rows))
+    for side in (0, 1):
+        backs = [[each.transposed(values, side, squared) for each in (own, host)] for squared in (False, True)]
+        for index in range(len(host.blocks)):  # one at a time, as their sizes differ widely
+            alone = np.zeros_like(eta)
+            host.part(alone, index)[:] = host.part(eta, index)
+            close(own.product(alone, side), host.product(alone, side))
+            for found, expected in backs if host.blocks[index].terms else []:
+                close(host.part(found, index), host.part(expected, index))
+
+
+def first_steps(system, engine, count):
+    operator, weights = system.operator(engine), 1 / system.variances
+    first = cg.solve(operator, system.rows.value[None], weights, 1e-9, count)
+    second = cg.solve(operator, system.rows.value[None], 2 * weights, 1e-9, count, first.eta)
+    return second.residual, system.operator("numba").product(second.eta[0])
+
+
+def test_the_steps_of_the_solver_equal_their_twins(cupy, system):
+    for found, expected in zip(first_steps(system, "cupy", 4), first_steps(system, "numba", 4), strict=True):
+        close(found, expected, 1e-3)
+
+
+def test_they_do_so_with_the_shuffles_run_in_lockstep(monkeypatch, tracks, grid):
+    device.install(monkeypatch, lockstep=True)
+    components = xmiost.Geostrophy([300]), xmiost.LargeScale(), xmiost.PassBias()
+    problem = tile_problem(tracks.isel(obs=slice(900, 1300)), grid, components=components)
+    system = problem.system(problem.resolve())
+    for found, expected in zip(first_steps(system, "cupy", 2), first_steps(system, "numba", 2), strict=True):
+        close(found, expected, 1e-3)
+
+
+def test_trajectories_equal_their_twin(cupy, system):
+    flow, *route = next(basis.route for _, basis in system.bases if isinstance(basis, CarriedBasis))
+    found, expected = (Trajectories.of(replace(flow, on_device=where), *route).moves for where in (True, False))
+    assert np.abs(expected).max() > 20
+    close(found, expected)
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_gridding_equals_its_twin(cupy, system, paired):
+    at, random = (
+        scattered(xmiost.make_grid((-84, -76), (5, 15), ("2020-01-01", "2020-01-12"), freq="7h"), 200),
+        np.random.default_rng(0),
+    )
+    where = at.longitude.values, at.latitude.values, to_days(at.time.values)[: None if paired else 3], paired
+    for _, basis in system.bases:
+        layers = [(basis, random.standard_normal(basis.shape, np.float32) * (basis.deviation() > 0))]
+        found, expected = (Sampler(*where, on_device)(layers) for on_device in (True, False))
+        close(found[0], expected[0], 5e-4)
+        if basis.layer.field != "height":
+            close(found[1:], expected[1:], 5e-4)
+
+
+def on(cupy, tracks):
+    return tracks.assign(sla=tracks.sla.copy(data=cupy.asarray(tracks.sla.values)))
+
+
+def test_arrays_on_the_device_give_the_same_map(cupy, tracks, grid):
+    components = [xmiost.Geostrophy(wavelengths=[400, 150], advect=True), xmiost.PassBias()]
+    options = {"components": components, "error": True, "members": 2, "tolerance": 1e-4}
+    halves = [on(cupy, tracks.isel(obs=part)) for part in (slice(900), slice(900, None))]
+    found, expected = (each.miost.map(grid, **options) for each in (xmiost.combine(halves), tracks))
+    np.testing.assert_allclose(found.to_array(), expected.to_array(), atol=2e-3, rtol=0.03)
+
+
+def test_an_iteration_takes_seven_launches_and_returns_two_scalars(monkeypatch, tracks, grid):
+    observations, counts = on(device.install(monkeypatch), tracks), []
+    for limit in (3, 13):
+        device.TRANSFERS.clear()
+        device.LAUNCHES.clear()
+        with pytest.warns(xmiost.ConvergenceWarning):
+            observations.miost.fit(grid, max_iterations=limit, quality="fast")
+        counts.append(np.array([len(device.LAUNCHES), len(device.TRANSFERS), sum(device.TRANSFERS)]))
+    assert (counts[1] - counts[0]).tolist() == [70, 20, 20]
+
+
+def test_tiles_run_on_device_workers(cupy, tracks, grid):
+    expected = tracks.miost.map(grid, quality="fast").sla
+    lazy = tracks.chunk(obs=900)
+    assert rms(lazy.miost.map(grid, engine="cupy", quality="fast").sla - expected) < 1e-3
+    lazy["sla"].data = lazy.sla.data.map_blocks(cupy.asarray, meta=np.zeros(0, "f4"))
+    device.LAUNCHES.clear()
+    assert rms(lazy.miost.map(grid, quality="fast").sla - expected) < 1e-3
+    assert "sample" in device.LAUNCHES or cupy.RawModule is not device.RawModule
+
+
+def test_the_command_checks_and_times_a_device(cupy, capsys):
+    assert main(["gpu", "--width", "3", "--days", "8"]) == 0
+    assert capsys.readouterr().out.count("the maps agree") == 3
+
+
+def test_what_is_missing_is_named(monkeypatch, tracks, grid, capsys):
+    def fail(*_):
+        raise RuntimeError("as CuPy says it")
+
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert main(["gpu"]) == 2 and "needs CuPy" in capsys.readouterr().err
+    device.install(monkeypatch).cuda.runtime.getDeviceCount = fail
+    with pytest.raises(xmiost.InputError, match="driver.*as CuPy says it"):
+        tracks.miost.map(grid, engine="cupy")
+    monkeypatch.setattr(device.install(monkeypatch).RawModule, "compile", fail)
+    with pytest.raises(xmiost.InputError, match="toolkit.*as CuPy says it"):
+        tracks.miost.map(grid, engine="cupy")
+
+
+def test_the_stand_in_offers_only_what_cupy_has():
+    cupy = pytest.importorskip("cupy")
+    for name, own in device.FUNCTIONS.items():
+        names = list(inspect.signature(own).parameters)
+        assert list(inspect.signature(getattr(cupy, name)).parameters)[: len(names)] == names
+    methods = ("sum", "max", "clip", "any", "astype", "reshape", "copy", "get", "fill")
+    assert all(hasattr(cupy.ndarray, name) for name in methods) and cupy.ndarray.__module__.startswith("cupy")
+    assert all(hasattr(cupy.RawModule(code=runtime.source()), name) for name in ("compile", "get_function"))
+    assert issubclass(cupy.cuda.runtime.CUDARuntimeError, RuntimeError)

@@ -1,0 +1,157 @@
+"""A lattice with its prior: the layer's part of Q, and its terms of G."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from ...earth.constants import DAY, coriolis
+from ...earth.geostrophy import slope_to_speed
+from ...errors import InputError
+from . import tapers
+from .lattice import TICKS, Lattice, cos_sin
+from .layer import LANES, LONGEST_PERSISTENCE, TIME_NODES, WAVES, Layer
+from .sites import Sites
+from .term import Block, Term, aligned
+
+SHORTEST_MEMORY = 0.02  # time steps: as good as none, and safe to divide by
+
+
+@cache
+def _window_products(taper: str) -> list[float]:
+    """The mean product of the windows in time of two elements, by their lag; both signs of a lag count."""
+    window = tapers.weights(taper, TIME_NODES, np.arange(8) / 8)
+    return [1, *(2 * np.mean(np.sum(window[lag:] * window[:-lag], axis=0)) for lag in range(1, TIME_NODES))]
+
+
+def _at_nodes(layer: Layer, name: str, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    value = getattr(layer, name)
+    values = np.broadcast_to(value(lon, lat) if callable(value) else value, lon.shape)
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(f"a layer's {name} function must return finite values, zero or more.")
+    return values.astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Basis(Lattice):
+    variance: np.ndarray  # the layer's, at each node in space
+    memory: np.ndarray  # likewise, in days
+    turn: np.ndarray | None = None  # radians a step by which each wave outruns its carrier
+
+    @classmethod
+    def on(cls, lattice: Lattice) -> Self:
+        return cls(**vars(lattice), variance=np.zeros(0), memory=np.zeros(0)).with_prior(lattice.layer)
+
+    def with_prior(self, layer: Layer) -> Self:
+        """The same lattice, with the variance and memory of `layer`."""
+        lon, lat = self.node_positions()
+        variance, memory = (_at_nodes(layer, name, lon, lat) for name in ("variance", "memory"))
+        if layer.equatorial is not None:
+            variance[np.abs(lat) > layer.equatorial] = 0
+        # A function could be neither saved nor sent to a worker.
+        plain = replace(self.layer, variance=float(variance.mean()), memory=float(memory.mean()))
+        turn = None
+        if layer.waves != self.layer.waves:  # G keeps its carriers, so the memory takes the change of frequency
+            faster = layer.frequencies - self.layer.frequencies
+            turn = np.pad(faster * self.steps.time, (0, WAVES - faster.size)).astype(np.float32)
+        return replace(self, layer=plain, variance=variance, memory=memory, turn=turn)
+
+    def persistence(self) -> np.ndarray | None:
+        """At each node, the correlation between an element and the next in time; None if there is none."""
+        if self.layer.waves is None or not self.memory.any():
+            return None
+        steps = np.maximum(self.for_each_copy(self.memory) / self.steps.time, SHORTEST_MEMORY)
+        return np.minimum(np.exp(-1 / steps), LONGEST_PERSISTENCE).astype(np.float32)
+
+    def link(self) -> np.ndarray | None:
+        """On (node, wave), the factor by which the prior expects a wave to go on from the time before."""
+        if (persistence := self.persistence()) is None:
+            return None
+        turn = np.zeros(WAVES, np.float32) if self.turn is None else self.turn
+        return persistence[:, None] * (np.cos(turn) + 1j * np.sin(turn))
+
+    def overlap(self, persistence: np.ndarray) -> np.ndarray:
+        """The variance of a sum of overlapping elements in time, over what it would be if they were independent."""
+        return np.polynomial.polynomial.polyval(persistence, _window_products(self.layer.tapers[1]))
+
+    def _shares(self) -> np.ndarray:
+        """Each coefficient's share of the variance, on (time or 1[, lane])."""
+        wave = np.arange(LANES) % WAVES
+        if self.layer.field == "inertial":  # a time node has the one pair of lanes that carries its own phase
+            return np.where(wave == np.arange(self.counts.time)[:, None] % TIME_NODES, 1.0, 0.0)
+        if self.layer.waves is None:
+            return np.ones(self.counts.time)
+        return np.where(wave < len(self.layer.waves), 1 / len(self.layer.waves), 0)[None]
+
+    def deviation(self) -> np.ndarray:
+        """The square root of the diagonal of Q."""
+        variance = self.for_each_copy(self.variance)
+        if self.layer.field in ("rotational", "divergent"):  # the variance is the current's, the unknown its potential
+            variance = variance * 2 / self.layer.wavenumber**2
+        if (persistence := self.persistence()) is not None:
+            variance = variance / self.overlap(persistence)
+        deviation = np.multiply.outer(np.sqrt(variance, dtype=np.float32), np.sqrt(self._shares(), dtype=np.float32))
+        return np.broadcast_to(deviation, self.shape)
+
+    def block(self, terms: list[Term]) -> Block:
+        return Block(self.deviation(), terms, self.link(), is_series=self.layer.waves is not None)
+
+    def terms(self, sites: Sites) -> list[Term]:
+        """The rows of G for these sites: one term for the heights, one or two for the velocities."""
+        return self.terms_through(sites, None)
+
+    def terms_through(self, sites: Sites, jacobian: tuple[np.ndarray, np.ndarray] | None) -> list[Term]:
+        """The same for sites that were moved here, by a map with these derivatives by x and by y."""
+        x, y, inside = self.in_space(sites)
+        ticks, during = self.in_time(sites.days)
+        is_height, field = np.isnan(sites.azimuth), self.layer.field
+        heights = is_height & self.layer.has_height
+        velocities = ~is_height & (field != "height") & (sites.total | (field == "geostrophic"))
+        terms = []
+        for wanted in (heights, velocities):
+            if not (rows := np.flatnonzero(wanted & inside & during).astype(np.int32)).size:
+                continue
+            part = slice(None) if rows.size == len(sites) else rows
+            own = sites[part]
+            term = self._plain_term(rows, own, x[part], y[part], ticks[part])
+            if wanted is heights or field == "inertial":
+                terms.append(term)
+                continue
+            toward = self._slope_direction(own)
+            if jacobian is not None:
+                by_x, by_y = jacobian
+                toward = toward.real * by_x[part] + toward.imag * by_y[part]
+            terms += self._derivative(term, x[part], y[part], toward)
+        return terms
+
+    def _plain_term(self, rows: np.ndarray, sites: Sites, x: np.ndarray, y: np.ndarray, ticks: np.ndarray) -> Term:
+        """The elements' own values. A new run starts wherever the cell, the time or the side of a coast changes."""
+        keys = [x.astype(np.int32), y.astype(np.int32), ticks]
+        if self.copies is not None:
+            keys += list(self.copies.at(x, y).view(np.uint32).T)
+        first = np.flatnonzero(np.append(True, np.any([key[1:] != key[:-1] for key in keys], axis=0)))
+        carrier = self._inertial_carrier(sites, ticks) if self.layer.field == "inertial" else self.carrier(sites)
+        starts, nodes = np.append(first, rows.size).astype(np.int32), self.nodes(x[first], y[first])
+        return Term(rows, self.window(x, y), carrier, starts, nodes, *self.time_window(ticks[first]))
+
+    def _inertial_carrier(self, sites: Sites, ticks: np.ndarray) -> np.ndarray:
+        """Ubelmann 2021, Eq. 28, with time counted from each element's centre."""
+        first = ticks[:, None] // TICKS - 1
+        centre = self.node_times(first + (np.arange(TIME_NODES) - first) % TIME_NODES)
+        turned = DAY * coriolis(sites.lat)[:, None] * (sites.days[:, None] - centre)
+        return cos_sin((turned + (sites.azimuth + np.angle(sites.east))[:, None]) / (2 * np.pi))
+
+    def _slope_direction(self, sites: Sites) -> np.ndarray:
+        """The vector, x + iy, along which the field's slope is the observed velocity: Eqs. 20, 23 and 25."""
+        toward = sites.east * np.exp(1j * sites.azimuth) * (-1 if self.layer.field == "divergent" else -1j)
+        return toward * slope_to_speed(sites.lat) if self.layer.field == "geostrophic" else toward
+
+    def _derivative(self, term: Term, x: np.ndarray, y: np.ndarray, toward: np.ndarray) -> list[Term]:
+        """The derivative of window times carrier along `toward`, by the product rule."""
+        terms = [replace(term, space=self.window_slope(x, y, toward))]
+        if term.carrier is not None:
+            rate = np.stack([toward.real, toward.imag], axis=1).astype(np.float32) @ self.wavenumbers()
+            turned = np.multiply(np.roll(term.carrier, WAVES, axis=1), rate, out=aligned(term.carrier.shape))
+            terms.append(replace(term, carrier=turned))
+        return terms

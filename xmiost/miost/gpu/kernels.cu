@@ -1,0 +1,366 @@
+// The device's kernels. Each names its numba twin, where the equations are explained.
+// The tests also compile this file for the host, with tests/miost/gpu/host.h in front of it.
+
+#define LANES 16
+#define WAVES 8
+#define TIME_NODES 4
+#define KERNEL extern "C" __global__ void
+typedef long long Index;
+
+__device__ inline Index thread_number() { return (Index)blockIdx.x * blockDim.x + threadIdx.x; }
+
+// Add a half-warp's values to `total`. All its 16 threads must call this together.
+#ifndef HAS_ADD_LANES
+template <typename Real> __device__ inline void add_lanes(Real* total, Real value) {
+    const unsigned half_warp = 0xffffu << (threadIdx.x & 16);
+    for (int shift = LANES / 2; shift > 0; shift /= 2) value += __shfl_down_sync(half_warp, value, shift, LANES);
+    if (threadIdx.x % LANES == 0) atomicAdd(total, value);
+}
+#endif
+
+// Two lanes of one wave, or a vector on the plane.
+struct Pair { float x, y; };
+__device__ inline Pair pair(float x, float y) { Pair result = {x, y}; return result; }
+__device__ inline Pair operator+(Pair a, Pair b) { return pair(a.x + b.x, a.y + b.y); }
+__device__ inline Pair operator-(Pair a, Pair b) { return pair(a.x - b.x, a.y - b.y); }
+__device__ inline Pair operator*(float a, Pair b) { return pair(a * b.x, a * b.y); }
+__device__ inline Pair each(Pair a, Pair b) { return pair(a.x * b.x, a.y * b.y); }
+__device__ inline float dot(Pair a, Pair b) { return a.x * b.x + a.y * b.y; }
+__device__ inline Pair times(Pair a, Pair b) { return pair(a.x * b.x - a.y * b.y, a.x * b.y + a.y * b.x); }
+__device__ inline Pair conjugate(Pair a) { return pair(a.x, -a.y); }
+__device__ inline Pair pair_at(const float* values, Index n) { return pair(values[2 * n], values[2 * n + 1]); }
+__device__ inline float clamped(float value, float low, float high) { return fminf(fmaxf(value, low), high); }
+
+// ---- The products (solve/kernels.py): a half-warp a run, a thread a lane, and all terms in one launch.
+
+// Where a term lies in the joined arrays. A carrier of -1 is none, and a side of -1 is all.
+struct Term { Index first_run, starts, rows, space, carrier, nodes, corners, times, side; };
+
+struct Run {
+    Term term;
+    Index first, stop;  // entries
+    const int* nodes;   // the place in eta of each corner's first coefficient
+    const float* time;
+};
+
+__device__ inline bool find_run(
+    Run& run, Index count, const Index* terms, const int* term_of_run, const int* starts, const int* nodes,
+    const float* time, int side
+) {
+    const Index number = thread_number() / LANES;
+    if (number >= count) return false;
+    run.term = ((const Term*)terms)[term_of_run[number]];
+    const Index own = number - run.term.first_run;
+    run.first = starts[run.term.starts + own];
+    run.stop = starts[run.term.starts + own + 1];
+    run.nodes = nodes + run.term.nodes + own * run.term.corners;
+    run.time = time + TIME_NODES * number;
+    return run.term.side < 0 || run.term.side == side;
+}
+
+// values += G eta
+KERNEL product(
+    Index count, const Index* terms, const int* term_of_run, const int* starts, const int* nodes, const float* time,
+    const int* rows, const float* space, const float* carrier, int side, const float* eta, float* values
+) {
+    Run run;
+    if (!find_run(run, count, terms, term_of_run, starts, nodes, time, side)) return;
+    const int lane = threadIdx.x % LANES;
+    const bool has_waves = run.term.carrier >= 0;
+    float now[4] = {0, 0, 0, 0};
+    for (int t = 0; t < run.term.times; t++) {
+        if (has_waves)
+            for (int corner = 0; corner < 4; corner++) now[corner] += run.time[t] * eta[run.nodes[corner] + t * LANES + lane];
+        else if (lane < run.term.corners)  // the lanes of bumps are their corners
+            now[0] += run.time[t] * eta[run.nodes[lane] + t];
+    }
+    for (Index entry = run.first; entry < run.stop; entry++) {
+        const float* window = space + run.term.space + entry * run.term.corners;
+        float value = 0;
+        if (has_waves) {
+            for (int corner = 0; corner < 4; corner++) value += window[corner] * now[corner];
+            value *= carrier[run.term.carrier + entry * LANES + lane];
+        } else if (lane < run.term.corners) {
+            value = window[lane] * now[0];
+        }
+        add_lanes(values + rows[run.term.rows + entry], value);
+    }
+}
+
+__device__ inline float factor(float value, int squared) { return squared ? value * value : value; }
+
+// eta += scale G' values
+KERNEL transposed(
+    Index count, const Index* terms, const int* term_of_run, const int* starts, const int* nodes, const float* time,
+    const int* rows, const float* space, const float* carrier, int side, float* eta, const float* values,
+    float scale, int squared
+) {
+    Run run;
+    if (!find_run(run, count, terms, term_of_run, starts, nodes, time, side)) return;
+    const int lane = threadIdx.x % LANES;
+    const bool has_waves = run.term.carrier >= 0;
+    if (!has_waves && lane >= run.term.corners) return;
+    float now[4] = {0, 0, 0, 0};
+    for (Index entry = run.first; entry < run.stop; entry++) {
+        const float* window = space + run.term.space + entry * run.term.corners;
+        const float value = scale * values[rows[run.term.rows + entry]];
+        if (has_waves) {
+            const float wave = value * factor(carrier[run.term.carrier + entry * LANES + lane], squared);
+            for (int corner = 0; corner < 4; corner++) now[corner] += factor(window[corner], squared) * wave;
+        } else {
+            now[0] += factor(window[lane], squared) * value;
+        }
+    }
+    for (int t = 0; t < run.term.times; t++) {
+        const float weight = factor(run.time[t], squared);
+        if (has_waves)
+            for (int corner = 0; corner < 4; corner++) atomicAdd(eta + run.nodes[corner] + t * LANES + lane, weight * now[corner]);
+        else
+            atomicAdd(eta + run.nodes[lane] + t, weight * now[0]);
+    }
+}
+
+// weighted = R^-1 values, and total += values . weighted. The values are cleared for the next product.
+KERNEL weigh(Index count, const float* weights, float* values, float* weighted, double* total) {
+    const Index row = thread_number();
+    double share = 0;
+    if (row < count) {
+        weighted[row] = weights[row] * values[row];
+        share = (double)values[row] * weighted[row];
+        values[row] = 0;
+    }
+    add_lanes(total, share);
+}
+
+// ---- The sweeps in time (solve/series.py): a thread for each wave of each series.
+
+struct Series {
+    Pair precision, innovation, link;
+    Index first;  // the place of its first cosine
+    int steps;
+    __device__ Pair get(const float* vector, int step) const {
+        return pair(vector[first + step * LANES], vector[first + step * LANES + WAVES]);
+    }
+    __device__ void set(float* vector, int step, Pair value) const {
+        vector[first + step * LANES] = value.x;
+        vector[first + step * LANES + WAVES] = value.y;
+    }
+};
+
+__device__ inline Series find_series(const float* priors, const int* bounds) {
+    const Index number = thread_number() / WAVES;
+    const int wave = threadIdx.x % WAVES;
+    const float* table = priors + number * 4 * LANES + wave;
+    Series series;
+    series.precision = pair(table[0], table[WAVES]);
+    series.innovation = pair(table[LANES], table[LANES + WAVES]);
+    series.link = pair(table[2 * LANES], table[3 * LANES + WAVES]);
+    series.first = (Index)bounds[number] * LANES + wave;
+    series.steps = bounds[number + 1] - bounds[number];
+    return series;
+}
+
+// r -= alpha Q^-1 p, and total += r . M^-1 r. The forward sweep is kept in `swept`.
+KERNEL descend(
+    Index count, const float* priors, const int* bounds, const float* pivots, float* r, const float* p, float* swept,
+    float alpha, double* total
+) {
+    double norm = 0;
+    if (thread_number() < count * WAVES) {
+        const Series series = find_series(priors, bounds);
+        Pair now = series.get(p, 0), s = pair(0, 0);
+        Pair departure = (1 - dot(series.link, series.link)) * now;
+        for (int step = 0; step < series.steps; step++) {
+            Pair following = pair(0, 0);
+            if (step + 1 < series.steps) {
+                const Pair ahead = series.get(p, step + 1);
+                following = ahead - times(series.link, now);
+                now = ahead;
+            }
+            const Pair pull = each(series.precision, departure - times(conjugate(series.link), following));
+            const Pair residual = series.get(r, step) - alpha * pull;
+            const Pair y = residual + times(series.link, s);
+            s = each(series.get(pivots, step), y);
+            series.set(r, step, residual);
+            series.set(swept, step, each(series.innovation, s));
+            norm += dot(each(series.innovation, s), y);
+            departure = following;
+        }
+    }
+    add_lanes(total, norm);
+}
+
+// x += alpha p, p = M^-1 r + beta p, and total += p . Q^-1 p
+KERNEL turn(
+    Index count, const float* priors, const int* bounds, const float* pivots, const float* swept, float* p, float* x,
+    float alpha, float beta, double* total
+) {
+    double energy = 0;
+    if (thread_number() < count * WAVES) {
+        const Series series = find_series(priors, bounds);
+        Pair z = pair(0, 0), later = pair(0, 0);
+        for (int step = series.steps - 1; step >= 0; step--) {
+            z = series.get(swept, step) + each(series.get(pivots, step), times(conjugate(series.link), z));
+            const Pair old = series.get(p, step), now = z + beta * old, departure = later - times(series.link, now);
+            series.set(x, step, series.get(x, step) + alpha * old);
+            series.set(p, step, now);
+            if (step + 1 < series.steps) energy += dot(each(series.precision, departure), departure);
+            later = now;
+        }
+        energy += (1 - dot(series.link, series.link)) * dot(each(series.precision, later), later);
+    }
+    add_lanes(total, energy);
+}
+
+// ---- Trajectories (basis/flow/currents.py and trajectories.py). Positions count the cells of the flow's raster.
+
+__device__ inline Pair bilinear(const float* field, int height, int width, Pair at) {
+    const float x = clamped(at.x, 0, width - 1.001f), y = clamped(at.y, 0, height - 1.001f);
+    const Index n = (Index)y * width + (int)x;
+    const float s = x - floorf(x), t = y - floorf(y);
+    return (1 - t) * ((1 - s) * pair_at(field, n) + s * pair_at(field, n + 1))
+        + t * ((1 - s) * pair_at(field, n + width) + s * pair_at(field, n + width + 1));
+}
+
+// The displacement of each cell, in km, from each of `count` times. `when` counts the velocity's own steps.
+KERNEL advance(
+    Index count, int height, int width, const float* velocity, const float* when, float cells_a_unit, float longest,
+    float cell, float* moves
+) {
+    const Index number = thread_number(), size = (Index)height * width;
+    if (number >= count * size) return;
+    const float position = when[number / size], later = position - floorf(position);
+    const float *before = velocity + 2 * size * (int)position, *after = before + 2 * size;
+    const Pair start = pair(number % width, number % size / width);
+    Pair moved = pair(0, 0);
+    for (float left = 1; left > 0;) {
+        Pair at = start + moved;
+        Pair speed = cells_a_unit * ((1 - later) * bilinear(before, height, width, at) + later * bilinear(after, height, width, at));
+        const float step = fminf(left, longest / (fabsf(speed.x) + fabsf(speed.y) + 1e-9f));
+        at = at + 0.5f * step * speed;
+        speed = cells_a_unit * ((1 - later) * bilinear(before, height, width, at) + later * bilinear(after, height, width, at));
+        moved = moved + step * speed;
+        left -= step;
+    }
+    moves[2 * number] = cell * moved.x;
+    moves[2 * number + 1] = cell * moved.y;
+}
+
+__device__ inline void catmull_rom(float s, float* weights, float* slopes) {
+    const float r = 1 - s;
+    weights[0] = -0.5f * s * r * r;
+    weights[1] = 1 + 0.5f * s * s * (3 * s - 5);
+    weights[2] = 1 + 0.5f * r * r * (3 * r - 5);
+    weights[3] = -0.5f * r * s * s;
+    slopes[0] = 0.5f * r * (3 * s - 1);
+    slopes[1] = s * (4.5f * s - 5);
+    slopes[2] = r * (5 - 4.5f * r);
+    slopes[3] = 0.5f * s * (1 - 3 * r);
+}
+
+struct Path { Pair place, by_x, by_y; };  // a displacement or a place, and its derivatives
+
+__device__ inline Path bicubic(const float* field, int height, int width, Pair at) {
+    const float x = clamped(at.x, 1, width - 2.001f), y = clamped(at.y, 1, height - 2.001f);
+    float along_x[4], along_y[4], slope_x[4], slope_y[4];
+    catmull_rom(x - floorf(x), along_x, slope_x);
+    catmull_rom(y - floorf(y), along_y, slope_y);
+    Path path = {pair(0, 0), pair(0, 0), pair(0, 0)};
+    for (int row = 0; row < 4; row++)
+        for (int column = 0; column < 4; column++) {
+            const Pair corner = pair_at(field, (Index)((int)y + row - 1) * width + (int)x + column - 1);
+            path.place = path.place + along_y[row] * along_x[column] * corner;
+            if (x == at.x) path.by_x = path.by_x + along_y[row] * slope_x[column] * corner;
+            if (y == at.y) path.by_y = path.by_y + slope_y[row] * along_x[column] * corner;
+        }
+    return path;
+}
+
+// For each of `count` links: moves[to] = first[step], followed by moves[from]. A link is (step, from, to).
+KERNEL chain(Index count, int height, int width, const int* links, const float* first, float cell, float* moves) {
+    const Index number = thread_number(), size = (Index)height * width, point = number % size;
+    if (number >= count * size) return;
+    const int* link = links + 3 * (number / size);
+    const Pair move = pair_at(first, link[0] * size + point);
+    const Pair end = pair(point % width, point / width) + (1 / cell) * move;
+    const Pair both = move + bicubic(moves + 2 * size * link[1], height, width, end).place;
+    moves[2 * (link[2] * size + point)] = both.x;
+    moves[2 * (link[2] * size + point) + 1] = both.y;
+}
+
+// ---- Gridding (basis/standing.py and basis/flow/carried.py): a thread for each place and time.
+
+#define TABLE 2048
+
+__device__ inline float tabulated(const float* windows, int columns, float position, int column) {
+    const float at = (position - floorf(position)) * TABLE;
+    const float* line = windows + (int)at * columns + column;
+    return line[0] + (at - floorf(at)) * (line[columns] - line[0]);
+}
+
+// Add a layer's value and its slopes to out[3, time, place]. The arrays are those of `Cells` and `Times`.
+// With `levels`, the flow carries the layer: `raster` is then x and y of its first cell and the cell's size, and
+// `level` counts the levels of `moves` from the first node.
+KERNEL sample(
+    Index places, Index times, int paired, const float* east, const float* north,
+    const float* eta, int steps, int depth, int span, const float* frame, const int* counts, const int* first_copy,
+    const unsigned char* which_copy, int copy_rows, int copy_columns, const float* lanes, const float* windows,
+    const int* step, const float* window, const float* phase,
+    int levels, const float* moves, int height, int width, const float* raster, const float* level, float* out
+) {
+    const Index number = thread_number();
+    if (number >= places * times) return;
+    const Index place = number % places, when = paired ? place : number / places;
+    const int edge = span / 2;
+    float value = 0;
+    Pair slope = pair(0, 0);
+    for (int slot = 0; slot < TIME_NODES; slot++) {
+        Path path = {pair(east[place], north[place]), pair(1, 0), pair(0, 1)};
+        if (levels) {
+            const int whole = (int)level[when];
+            const Pair at = (1 / raster[2]) * (path.place - pair(raster[0], raster[1]));
+            const Index map = (Index)(whole / levels - 1 + slot) * (4 * levels + 1) + (3 - slot) * levels + whole % levels;
+            for (int later = 0; later < 2; later++) {
+                const float share = later ? level[when] - whole : 1 - (level[when] - whole);
+                const Path move = bicubic(moves + 2 * (map + later) * height * width, height, width, at);
+                path.place = path.place + share * move.place;
+                path.by_x = path.by_x + share / raster[2] * move.by_x;
+                path.by_y = path.by_y + share / raster[2] * move.by_y;
+            }
+        }
+        const float x = (path.place.x - frame[0]) * frame[2], y = (path.place.y - frame[1]) * frame[3];
+        if (!(x >= edge - 1 && x < counts[0] - edge && y >= edge - 1 && y < counts[1] - edge)) continue;
+        float wave[LANES];
+        for (int lane = 0; lane < LANES; lane++) {
+            const float turns = path.place.x * lanes[2 * LANES + lane] + path.place.y * lanes[3 * LANES + lane];
+            wave[lane] = window[TIME_NODES * when + slot] * cospif(2 * (turns + phase[LANES * when + lane]));
+        }
+        const int column = (int)clamped((int)(x * counts[2]) - counts[4], 0, copy_columns - 1);
+        const int row = (int)clamped((int)(y * counts[3]) - counts[5], 0, copy_rows - 1);
+        Pair along = pair(0, 0);
+        for (int corner = 0; corner < span * span; corner++) {
+            const int i = corner % span, j = corner / span;
+            Index node = (Index)((int)y + j + 1 - edge) * counts[0] + (int)x + i + 1 - edge;
+            if (copy_rows) node = first_copy[node] + which_copy[((Index)row * copy_columns + column) * span * span + corner];
+            const float* own = eta + (node * steps + step[when] + slot) * depth;
+            float mixed = 0;
+            Pair turned = pair(0, 0);
+            for (int lane = 0; lane < LANES; lane++) {
+                if (lane >= depth) break;  // a bump has one lane, and a wavenumber of zero
+                mixed += own[lane] * wave[lane];
+                turned = turned + own[lane] * wave[lane ^ WAVES] * pair(lanes[lane], lanes[LANES + lane]);
+            }
+            const float in_x = tabulated(windows, 2 * span, x, i), in_y = tabulated(windows, 2 * span, y, j);
+            const Pair window_slope = pair(
+                in_y * tabulated(windows, 2 * span, x, span + i) * frame[2],
+                in_x * tabulated(windows, 2 * span, y, span + j) * frame[3]
+            );
+            value += in_x * in_y * mixed;
+            along = along + mixed * window_slope + in_x * in_y * turned;
+        }
+        slope = slope + pair(dot(path.by_x, along), dot(path.by_y, along));
+    }
+    out[number] += value;
+    out[places * times + number] += slope.x;
+    out[2 * places * times + number] += slope.y;
+}

@@ -1,0 +1,126 @@
+"""The products and the conjugate gradient on the device. Two scalars leave it in each iteration."""
+
+from typing import Any
+
+import numpy as np
+
+from ..basis.layer import LANES, TIME_NODES, WAVES
+from ..basis.term import Block
+from ..solve.operator import Operator
+from .runtime import launch, require, send
+
+
+def _joined(arrays: list[np.ndarray], dtype: Any) -> tuple[Any, np.ndarray]:
+    """Arrays end to end on the device, and where each starts."""
+    flat = np.concatenate([np.zeros(0, dtype), *(array.ravel() for array in arrays)])
+    return send(flat, dtype), np.cumsum([0, *(array.size for array in arrays)])[:-1]
+
+
+class DeviceOperator(Operator):
+    def __init__(self, blocks: list[Block], rows: int) -> None:
+        self.cupy = require()
+        super().__init__(blocks, rows)
+        self.modelled = [index for index, block in enumerate(self.blocks) if block.models]
+        terms, places = [], []
+        for block, edge in zip(self.blocks, self.edges, strict=False):
+            for term in [] if block.models else block.terms:
+                terms.append(term)
+                coefficients = term.nodes * block.deviation.shape[1] + term.step[:, None]
+                places.append(edge + coefficients * (1 if term.carrier is None else LANES))
+        counts = np.array([term.step.size for term in terms], int)
+        starts, at_starts = _joined([term.starts for term in terms], np.int32)
+        entries, at_entries = _joined([term.rows for term in terms], np.int32)
+        space, at_space = _joined([term.space for term in terms], np.float32)
+        carriers = [np.zeros(0, np.float32) if term.carrier is None else term.carrier for term in terms]
+        carrier, at_carrier = _joined(carriers, np.float32)
+        nodes, at_nodes = _joined(places, np.int32)
+        time, _ = _joined([np.pad(t.time, [(0, 0), (0, TIME_NODES - t.time.shape[1])]) for t in terms], np.float32)
+        table: list[Any] = [  # the fields of Term, in kernels.cu
+            np.cumsum(counts) - counts,
+            at_starts,
+            at_entries,
+            at_space,
+            np.where([term.carrier is None for term in terms], -1, at_carrier),
+            at_nodes,
+            [term.nodes.shape[1] for term in terms],
+            [term.time.shape[1] for term in terms],
+            [-1 if term.side is None else term.side for term in terms],
+        ]
+        term_of_run, self.runs = send(np.repeat(np.arange(len(terms)), counts), np.int32), np.int64(counts.sum())
+        self.arrays = send(np.transpose(table), np.int64), term_of_run, starts, nodes, time, entries, space, carrier
+        lengths = np.repeat(self.lengths, [len(prior) for prior in self.priors])
+        self.series, self.bounds = np.int64(lengths.size), send(np.append(0, np.cumsum(lengths)), np.int32)
+
+    def _set_prior(self, blocks: list[Block]) -> None:
+        super()._set_prior(blocks)
+        self.device_priors = send(np.concatenate(self.priors))
+
+    def zeros(self, size: int) -> Any:
+        return self.cupy.zeros(size, np.float32)
+
+    def each_side(self, function: Any, count: int) -> list[Any]:
+        return [function(side) for side in range(count)]  # one is enough to fill the device
+
+    def add_product(self, side: int, eta: Any, values: Any) -> None:
+        launch("product", self.runs * LANES, self.runs, *self.arrays, side, eta, values)
+        if self.modelled:
+            on_host, through = eta.get(), np.zeros(self.rows)
+            for index in self.modelled:
+                self.through_model(index, side, on_host, through)
+            values += send(through)
+
+    def add_transposed(self, side: int, eta: Any, values: Any, scale: float = 1.0, squared: bool = False) -> None:
+        launch("transposed", self.runs * LANES, self.runs, *self.arrays, side, eta, values, scale, squared)
+        if self.modelled and not squared:
+            on_host, back = np.float32(scale) * values.get(), np.zeros(self.size, np.float32)
+            for index in self.modelled:
+                self.part(back, index)[:] = self.back_through_model(index, side, on_host)
+            eta += send(back)
+
+    def product(self, eta: np.ndarray, side: int = 0) -> np.ndarray:
+        self.add_product(side, send(eta), values := self.zeros(self.rows))
+        return values.get()
+
+    def transposed(self, values: np.ndarray, side: int = 0, squared: bool = False) -> np.ndarray:
+        self.add_transposed(side, eta := self.zeros(self.size), send(values), squared=squared)
+        return eta.get()
+
+    def iterates(self, side: int, weights: np.ndarray, pivots: np.ndarray) -> "DeviceIterates":
+        return DeviceIterates(self, side, weights, pivots)
+
+
+class DeviceIterates:
+    def __init__(self, operator: DeviceOperator, side: int, weights: np.ndarray, pivots: np.ndarray) -> None:
+        self.operator, self.side, self.weights = operator, side, send(weights)
+        self.x, self.r, self.p, self.swept = (operator.zeros(operator.size) for _ in range(4))
+        self.values, self.weighted = operator.zeros(operator.rows), operator.zeros(operator.rows)  # G p, R^-1 G p
+        self.total = operator.cupy.zeros(1, np.float64)
+        self.sweep = operator.series * WAVES, operator.series, operator.device_priors, operator.bounds, send(pivots)
+
+    def _multiply(self) -> None:
+        rows = np.int64(self.operator.rows)
+        self.operator.add_product(self.side, self.p, self.values)
+        launch("weigh", rows, rows, self.weights, self.values, self.weighted, self.total)
+
+    def load(self, forcing: np.ndarray) -> float:
+        self.weighted = send(-forcing)
+        return self.descend(1.0)
+
+    def aim(self, direction: np.ndarray) -> None:
+        self.p = send(direction)
+        self._multiply()
+
+    def descend(self, alpha: float) -> float:
+        self.total.fill(0)
+        self.operator.add_transposed(self.side, self.r, self.weighted, -alpha)
+        launch("descend", *self.sweep, self.r, self.p, self.swept, alpha, self.total)
+        return self.total.get().item()
+
+    def turn(self, alpha: float, beta: float) -> float:
+        self.total.fill(0)
+        launch("turn", *self.sweep, self.swept, self.p, self.x, alpha, beta, self.total)
+        self._multiply()
+        return self.total.get().item()
+
+    def result(self, alpha: float) -> np.ndarray:
+        return self.x.get() + np.float32(alpha) * self.p.get()

@@ -1,0 +1,95 @@
+"""Statistics of a tile's tracks, as functions of plain arrays."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...earth.constants import KM_PER_DAY
+from ...earth.field import SmoothField
+from ...earth.geostrophy import slope_to_speed
+from ...earth.sphere import Plane
+from ...io.schema import Kind
+from ...prepare.passes import Passes
+from ...prepare.rows import Rows
+from . import laws
+from .lagged import Motion
+from .spectrum import WAVELENGTHS, Spectrum
+
+EDDY_BANDS = slice(9)  # down to 56 km: the slopes of shorter bands are mostly noise
+LOWEST_LATITUDE = 15.0  # degrees: nearer the equator, f is taken here when slopes are turned into speeds
+SWATH_COLUMN = 2.0  # km
+ENERGY_CELL, ENERGY_MARGIN = 40.0, 10  # km, and cells
+ENERGY_SMOOTHING = 0.7  # the Gaussian's deviation, in peak wavelengths
+PRIOR_WEIGHT = 0.05  # of the tile's mean energy, beside the usual density of data; it tells where data are few
+REGION = 350.0  # km: the deviation of the Gaussian under which a local spectrum is taken
+FAST_LAG = 3.0  # days
+
+
+def swath_as_tracks(rows: Rows) -> tuple[Rows, Passes]:
+    """Each column of a swath, as a track of its own."""
+    rows = rows[rows.kind == Kind.SWATH]
+    column = np.rint(np.nan_to_num(rows.across) / SWATH_COLUMN).astype(int)
+    order = np.lexsort((rows.days, column, rows.platform))
+    rows, column = rows[order], column[order] - column.min()
+    return rows, Passes.find(rows.days, rows.lon, rows.lat, rows.platform * (column.max() + 1) + column)
+
+
+def geostrophic_speed(bands: np.ndarray, lat: float) -> float:
+    """The deviation of one component of the current, in m/s, from the heights' variance in each band."""
+    slope = np.sqrt(np.sum((bands * (2 * np.pi / WAVELENGTHS) ** 2)[EDDY_BANDS]) / 2)
+    return float(slope * slope_to_speed(max(abs(lat), LOWEST_LATITUDE)))
+
+
+def peak_wavelength(bands: np.ndarray) -> float:
+    """The wavelength, in km, at which the slopes of sea level are centred."""
+    wavelengths = WAVELENGTHS[EDDY_BANDS]
+    return float(np.exp(np.average(np.log(wavelengths), weights=bands[EDDY_BANDS] / wavelengths)))
+
+
+def eddy_heights(values: np.ndarray, passes: Passes, peak: float) -> np.ndarray:
+    """The heights, band-passed along the tracks around the peak wavelength."""
+    return passes.running_mean(values, peak / 6) - passes.running_mean(values, 2 * peak)
+
+
+def local_energy(plane: Plane, x: np.ndarray, y: np.ndarray, eddies: np.ndarray, peak: float) -> SmoothField:
+    """The local variance of eddies, over the tile's mean."""
+    from scipy.ndimage import gaussian_filter
+
+    origin = np.array([y.min(), x.min()]) - ENERGY_MARGIN * ENERGY_CELL
+    index = [((values - start) / ENERGY_CELL).astype(int) for values, start in zip((y, x), origin, strict=True)]
+    shape = np.max(index, axis=1) + ENERGY_MARGIN + 1
+    cells = np.ravel_multi_index(index, shape)
+
+    def smoothed(weights: np.ndarray | None) -> np.ndarray:
+        sums = np.bincount(cells, weights, shape.prod()).reshape(shape).astype(float)
+        return gaussian_filter(sums, ENERGY_SMOOTHING * peak / ENERGY_CELL, mode="constant")
+
+    count, energy = smoothed(None), smoothed(eddies**2 / max(np.mean(eddies**2), 1e-20))
+    prior_weight = PRIOR_WEIGHT * count.ravel()[cells].mean()
+    return SmoothField(plane, origin, ENERGY_CELL, (energy + prior_weight) / (count + prior_weight))
+
+
+def spectral_ratios(spectrum: Spectrum, energy: SmoothField, x: np.ndarray, y: np.ndarray) -> SmoothField:
+    """Each band's local variance over what `energy` predicts: values on (band, y, x)."""
+    ys, xs = (REGION * np.arange(np.floor(v.min() / REGION), np.ceil(v.max() / REGION) + 1) for v in (y, x))
+
+    def nearness(points: np.ndarray) -> np.ndarray:
+        north = np.exp(-0.5 * ((ys[:, None] - y[points]) / REGION) ** 2)
+        east = np.exp(-0.5 * ((xs[:, None] - x[points]) / REGION) ** 2)
+        return (north[:, None] * east).reshape(-1, points.size)
+
+    values = spectrum.local(nearness, energy.at(x, y)).T.reshape(-1, ys.size, xs.size)
+    return SmoothField(energy.plane, np.array([ys[0], xs[0]]) - REGION / 2, REGION, values)
+
+
+def local_mismatch(bands: np.ndarray, mapped: int, energy: SmoothField, ratios: list[SmoothField]) -> SmoothField:
+    """The variance, in m2 at 1 Hz, of what elements in the first `mapped` bands cannot represent."""
+    x, y = energy.centres()
+    local = bands[:, None, None] * energy.values * np.array([ratio.at(x, y) for ratio in ratios])
+    return replace(energy, values=laws.mismatch(local, WAVELENGTHS, mapped, energy.plane.inverse(x, y)[1]))
+
+
+def eddies_changed(motion: Motion, peak: float) -> float:
+    """The share of the eddies' variance that their decay and drift renew in FAST_LAG."""
+    travelled = FAST_LAG * KM_PER_DAY * np.hypot(*motion.drift)
+    return float(-np.expm1(-((FAST_LAG / motion.lifetime) ** 2 + (travelled * np.pi / peak) ** 2)))

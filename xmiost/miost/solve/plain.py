@@ -1,0 +1,137 @@
+"""The plain engine, on pydata `sparse` and NumPy. It is written to be read, and the others are tested against it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import sparse
+
+from ..basis.layer import LANES
+from ..basis.term import Block, to_complex, to_lanes
+from . import series
+from .operator import Operator
+
+
+class Factors(NamedTuple):
+    """One term of G: (G eta)[row] = sum over lanes of (W eta)[row, lane] C[row, lane]."""
+
+    block: int
+    side: int | None
+    windows: Any  # W, a sparse.GCXS on (row, node and time)
+    carriers: np.ndarray  # C, on (row, lane)
+
+
+class SparseOperator(Operator):
+    def __init__(self, blocks: list[Block], rows: int) -> None:
+        super().__init__(blocks, rows)
+        self.modelled = [index for index, block in enumerate(self.blocks) if block.models]
+        self.factors = []
+        for index, block in enumerate(self.blocks):
+            for term in [] if block.models else block.terms:
+                windows = sparse.GCXS.from_scipy_sparse(term.weights(block.deviation.shape, rows))
+                self.factors.append(Factors(index, term.side, windows, term.carriers(rows)))
+
+    def product(self, eta: np.ndarray, side: int = 0) -> np.ndarray:
+        eta, values = np.asarray(eta, np.float32), np.zeros(self.rows)
+        for index, only, windows, carriers in self.factors:
+            if only in (None, side):
+                values += np.sum((windows @ self.part(eta, index).reshape(windows.shape[1], -1)) * carriers, axis=1)
+        for index in self.modelled:
+            self.through_model(index, side, eta, values)
+        return values.astype(np.float32)
+
+    def transposed(self, values: np.ndarray, side: int = 0, squared: bool = False) -> np.ndarray:
+        eta, values = np.zeros(self.size, np.float32), np.asarray(values, np.float32)
+        for index, only, windows, carriers in self.factors:
+            if squared:
+                windows = sparse.GCXS((windows.data**2, windows.indices, windows.indptr), windows.shape, (0,))
+                carriers = carriers**2
+            if only in (None, side):
+                part = self.part(eta, index)
+                part += (windows.T @ (carriers * values[:, None])).reshape(part.shape)
+        for index in [] if squared else self.modelled:
+            self.part(eta, index)[:] = self.back_through_model(index, side, values)
+        return eta
+
+    def iterates(self, side: int, weights: np.ndarray, pivots: np.ndarray) -> "PlainIterates":
+        return PlainIterates(self, side, weights, pivots)
+
+    def as_series(self, vector: np.ndarray, index: int) -> np.ndarray:
+        """A view of a block on (series, step, lane)."""
+        return vector[self.span(index)].reshape(len(self.priors[index]), self.lengths[index], LANES)
+
+
+def _carried(link: np.ndarray, lanes: np.ndarray) -> np.ndarray:
+    return to_lanes(link * to_complex(lanes))
+
+
+def precision_times(prior: np.ndarray, eta: np.ndarray) -> np.ndarray:
+    """Q^-1 eta, on (series, step, lane)."""
+    link, departure = series.links(prior)[:, None], eta.copy()
+    departure[:, :1] *= 1 - series.persistence_squared(prior)[:, None]
+    departure[:, 1:] -= _carried(link, eta[:, :-1])
+    departure[:, :-1] -= _carried(link.conj(), departure[:, 1:])
+    return prior[:, None, series.PRECISION] * departure
+
+
+def preconditioned(prior: np.ndarray, pivots: np.ndarray, r: np.ndarray) -> np.ndarray:
+    """M^-1 r, on (series, step, lane)."""
+    link, z = series.links(prior), pivots * r
+    for step in range(1, z.shape[1]):
+        z[:, step] += pivots[:, step] * _carried(link, z[:, step - 1])
+    z *= prior[:, None, series.INNOVATION]
+    for step in reversed(range(z.shape[1] - 1)):
+        z[:, step] += pivots[:, step] * _carried(link.conj(), z[:, step + 1])
+    return z
+
+
+class PlainIterates:
+    def __init__(self, operator: SparseOperator, side: int, weights: np.ndarray, pivots: np.ndarray) -> None:
+        self.operator, self.side, self.weights, self.pivots = operator, side, weights, pivots
+        self.x, self.r, self.z, self.p, self.q = np.zeros((5, operator.size), np.float32)  # z = M^-1 r, q = A p
+
+    def _precondition(self) -> float:
+        for index, prior in enumerate(self.operator.priors):
+            z, pivots, r = (self.operator.as_series(vector, index) for vector in (self.z, self.pivots, self.r))
+            z[:] = preconditioned(prior, pivots, r)
+        return float(np.sum(self.r * self.z, dtype=float))
+
+    def load(self, forcing: np.ndarray) -> float:
+        self.r = self.operator.transposed(forcing, self.side)
+        return self._precondition()
+
+    def aim(self, direction: np.ndarray) -> None:
+        operator, self.p = self.operator, direction
+        self.q = operator.transposed(self.weights * operator.product(self.p, self.side), self.side)
+        for index, prior in enumerate(operator.priors):
+            operator.as_series(self.q, index)[:] += precision_times(prior, operator.as_series(self.p, index))
+
+    def descend(self, alpha: float) -> float:
+        self.r -= np.float32(alpha) * self.q
+        return self._precondition()
+
+    def turn(self, alpha: float, beta: float) -> float:
+        self.x = self.result(alpha)
+        self.aim(self.z + np.float32(beta) * self.p)
+        return float(np.sum(self.p * self.q, dtype=float))
+
+    def result(self, alpha: float) -> np.ndarray:
+        return self.x + np.float32(alpha) * self.p
+
+
+def explicit(blocks: list[Block], rows: int) -> Any:
+    """G itself, as a float64 SciPy CSR array with a column for every coefficient."""
+    from scipy.sparse import csr_array, hstack
+
+    parts = []
+    for block in blocks:
+        part = csr_array((rows, block.deviation.size))
+        for term in block.terms:
+            weights, carrier = term.weights(block.deviation.shape, rows), term.carriers(rows).astype(float)
+            lanes = carrier.shape[1]
+            values = np.repeat(carrier, np.diff(weights.indptr), axis=0)
+            values *= weights.data[:, None]
+            columns = weights.indices.astype(np.int32)[:, None] * lanes + np.arange(lanes, dtype=np.int32)
+            new = csr_array((values.ravel(), columns.ravel(), weights.indptr * lanes), shape=part.shape)
+            part = part + new if part.nnz else new
+        parts.append(part)
+    return hstack(parts, format="csr")
