@@ -1,38 +1,67 @@
-"""Install xmiost elsewhere, from a wheel and from a git URL, and use it there.
+"""Install xmiost in empty environments, and run the README's example in each.
 
-The dependencies are this environment's; `--fresh` installs them too, into empty virtual environments.
+It comes from a wheel and from a git URL, with the lowest versions of its dependencies and with the newest. The
+newest go on the newest Python that this machine has.
 """
 
 import os
+import re
+import shutil
 import subprocess
 import sys
 import tempfile
+from itertools import product
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+UV = [sys.executable, "-m", "uv", "--quiet"]
+EXAMPLE = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
+# Each dependency that the example leaves out is used once too.
 CHECK = """
-import intake, xmiost
-assert {place!r} in xmiost.__file__, xmiost.__file__
+import cftime, intake, pandas, sys
+assert sys.prefix in xmiost.__file__, xmiost.__file__
 assert list(intake.cat.xmiost) == list(xmiost.catalog)
-assert xmiost.catalog.sample(mission="j3").read().sizes["obs"] > 1000
+few = withheld.isel(obs=slice(50)).to_dataframe()
+few.to_parquet("few.parquet")
+assert xmiost.open_alongtrack("few.parquet", units={"sla": "inch"}).sizes["obs"] == 50
+xmiost.make_grid((0, 1), (0, 1), cftime.DatetimeGregorian(2020, 1, 1))
+xmiost.plot.map(maps).figure.savefig("map.png")
+tracks.to_netcdf("tracks.nc")
+from xmiost.miost.gpu.runtime import source
+assert "KERNEL" in source()
 """
+COMMAND = "map tracks.nc -o maps.zarr --lon -56 -54 --lat 36 38 --time 2020-01-20 2020-01-21 --quality fast --quiet"
 
 
 def run(*command, **options):
     subprocess.run([str(part) for part in command], check=True, **options)
 
 
+def newest_python():
+    """Among those on the path and those of pyenv."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"), "versions")
+    for minor in range(20, sys.version_info.minor, -1):
+        for python in filter(None, [*pyenv.glob(f"3.{minor}.*/bin/python"), shutil.which(f"python3.{minor}")]):
+            if not subprocess.run([python, "--version"], capture_output=True).returncode:
+                return python
+    return sys.executable
+
+
+def lowest_versions():
+    """uv lowers only the requirements that it is given by name, and not those of a wheel."""
+    block = re.search(r"^dependencies = \[(.*?)^\]", (ROOT / "pyproject.toml").read_text(), re.S | re.M)[1]
+    return [requirement.replace(">=", "==") for requirement in re.findall(r'^ *"(.*?)"', block, re.M)]
+
+
 with tempfile.TemporaryDirectory() as scratch:
-    run(sys.executable, "-m", "build", "--wheel", "--outdir", scratch, ROOT, stdout=subprocess.DEVNULL)
-    for name, source in (("wheel", next(Path(scratch).glob("*.whl"))), ("git", f"git+{ROOT.as_uri()}")):
-        place, python, env = Path(scratch, name), sys.executable, dict(os.environ)
-        if fresh := "--fresh" in sys.argv:
-            run(python, "-m", "venv", place)
-            run(python := place / "bin/python", "-m", "pip", "install", "-q", source)
-        else:
-            run(python, "-m", "pip", "install", "-q", "--no-deps", "--target", place, source)
-            env["PYTHONPATH"] = str(place)
-        run(python, "-c", CHECK.format(place=str(place)), cwd=scratch, env=env)
-        if fresh or name == "wheel":
-            run(place / "bin/xmiost", "demo", cwd=scratch, env=env)
-        print(f"installed from {name}: ok")
+    run(*UV, "build", "--wheel", "--out-dir", scratch, ROOT)
+    sources = {"wheel": next(Path(scratch).glob("*.whl")), "git": f"xmiost @ git+{ROOT.as_uri()}"}
+    versions = {"lowest": (sys.executable, lowest_versions()), "newest": (newest_python(), [])}
+    for origin, age in product(sources, versions):
+        (base, pins), place = versions[age], Path(scratch, f"{origin}_{age}")
+        run(*UV, "venv", "--python", base, place)
+        run(*UV, "pip", "install", "--python", place / "bin/python", sources[origin], *pins)
+        env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | {"MPLBACKEND": "agg"}
+        run(place / "bin/python", "-c", EXAMPLE + CHECK, cwd=place, env=env)
+        run(place / "bin/xmiost", *COMMAND.split(), cwd=place, env=env, stdout=subprocess.DEVNULL)
+        print(f"from {origin}, with the {age} dependencies, on {next(place.glob('lib/python*')).name}: ok", flush=True)

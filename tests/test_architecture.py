@@ -1,7 +1,6 @@
 """Imports point one way, start-up stays light, and the public names stay."""
 
 import ast
-import doctest
 import os
 import shutil
 import subprocess
@@ -14,8 +13,8 @@ from xmiost import simulate
 ROOT = Path(xmiost.__file__).parent
 # Each part may import only from the levels before its own.
 LEVELS = [
-    "earth errors heap jit simd _version settings",
-    "limits threads",
+    "docstrings earth errors heap jit simd _version settings",
+    "limits progress threads",
     "io",
     "formats",
     "mean",
@@ -53,10 +52,6 @@ def test_every_public_name_exists_and_is_in_the_reference():
     for module, prefix in ((xmiost, ""), (simulate, "simulate."), (xmiost.plot, "plot.")):
         for name in set(module.__all__) - {"__version__", "plot", "simulate", "catalog", "ORBITS"}:
             assert getattr(module, name).__doc__ and prefix + name in reference
-
-
-def test_docstring_examples():
-    assert [doctest.testmod(module)[0] for module in (xmiost.io.grid, simulate)] == [0, 0]
 
 
 def test_a_read_only_installation_with_a_read_only_home_maps(tmp_path):

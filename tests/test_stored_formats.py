@@ -13,7 +13,11 @@ import xmiost
 from xmiost.cli import main
 
 
-@pytest.fixture(params=sorted((Path(__file__).parent / "fixtures").glob("v[0-9]")), ids=lambda path: path.name)
+FIXTURES = Path(__file__).parent / "fixtures"
+WHOLE = sorted(FIXTURES.glob("v[0-9]"))
+
+
+@pytest.fixture(params=WHOLE, ids=lambda path: path.name)
 def stored(request, tmp_path):
     return Path(shutil.copytree(request.param, tmp_path / "stored"))
 
@@ -37,6 +41,7 @@ def test_components(stored):
     assert components[0].wavelengths == (400,) and isinstance(components[-1], xmiost.Noise)
 
 
+@pytest.mark.parametrize("stored", [*WHOLE, FIXTURES / "run_v2"], indirect=True, ids=lambda path: path.name)
 def test_settings_and_run_folders(stored, expected, monkeypatch):
     monkeypatch.setattr("xmiost.pipeline.run.fit", lambda *_: pytest.fail("a stored tile was solved again"))
     assert main(["map", str(stored / "settings.toml"), "--quiet"]) == 0
@@ -54,7 +59,7 @@ def test_a_later_or_foreign_file_is_refused(stored):
 
 def test_a_solution_with_five_drifting_copies_gives_its_maps():
     """Version 1 stored `Geostrophy(advect=True)` as each band laid five times."""
-    folder = Path(__file__).parent / "fixtures/v1"
+    folder = FIXTURES / "v1"
     expected = json.loads((folder / "advected.json").read_text())
     grid = xmiost.make_grid((-51, -50), (37, 38), "2020-01-04", step=0.5)
     solution = xmiost.open_solution(folder / "advected.nc")
@@ -66,7 +71,7 @@ def test_a_solution_with_five_drifting_copies_gives_its_maps():
 @pytest.fixture
 def half_done(tmp_path):
     """The first release wrote two days, and was then killed after two of the four tiles of the next two."""
-    return Path(shutil.copytree(Path(__file__).parent / "fixtures/half_done_v1", tmp_path / "run"))
+    return Path(shutil.copytree(FIXTURES / "half_done_v1", tmp_path / "run"))
 
 
 def resume(folder, *flags):

@@ -8,7 +8,15 @@ import numpy as np
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the cause and the remedy."""
+    """The input cannot be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import xmiost
+    >>> xmiost.make_grid(lon=(0, 10), lat=(40, 30), time="2020-01-01")
+    Traceback (most recent call last):
+    xmiost.errors.InputError: lat=(40, 30) is reversed: give (south, north).
+    """
 
 
 class EmptyInput(InputError):
@@ -20,11 +28,23 @@ class EmptyFile(EmptyInput):
 
 
 class DataWarning(UserWarning):
-    """Some of the input was left out, or could not be used as asked."""
+    """Some of the input was left out, or could not be used as asked.
+
+    Examples
+    --------
+    >>> import warnings, xmiost
+    >>> warnings.simplefilter("error", xmiost.DataWarning)  # stop, rather than go on
+    """
 
 
 class ConvergenceWarning(UserWarning):
-    """The conjugate gradient stopped before it reached its tolerance."""
+    """The conjugate gradient stopped before it reached its tolerance.
+
+    Examples
+    --------
+    >>> import warnings, xmiost
+    >>> warnings.simplefilter("error", xmiost.ConvergenceWarning)  # stop, rather than go on
+    """
 
 
 def numbers(name: str, value: Any, size: int | None = None) -> np.ndarray:

@@ -1,11 +1,19 @@
 """Skill on real tracks, by the independent scorers."""
 
+import sys
+import time
+from contextlib import suppress
 from dataclasses import replace
+from itertools import product
+from unittest import mock
 
 import numpy as np
+import psutil
+import xarray as xr
 from scipy import signal
 
 import xmiost
+from xmiost.earth.scales import decorrelation_time, zero_crossings
 
 from . import real
 from .cases import seconds, tracked
@@ -13,30 +21,80 @@ from .cases import seconds, tracked
 QUALITIES = ["fast", "standard", "best"]
 
 
+METHODS = [*QUALITIES, "paper", "duacs", "duacs_at_its_best"]
+# The factors on DUACS's scales of length and time that are tried.
+LENGTHS, TIMES = (0.7, 1.0, 1.4), (0.35, 0.6, 1.0, 1.5)
+DRAWS = 200
+
+
+def best_duacs(case):
+    """The map whose scales score best, chosen on the scoring track itself, which favours DUACS."""
+    lat, lon = np.arange(-89.0, 90), np.arange(0.0, 360, 60)
+    laws = dict(zip(("lx", "ly", "lt"), (*zero_crossings(lat), decorrelation_time(lat)), strict=True))
+    laws = {
+        name: xr.DataArray(np.tile(law[:, None], 6), {"latitude": lat, "longitude": lon}) for name, law in laws.items()
+    }
+    tried = [
+        {"lx": length * laws["lx"], "ly": length * laws["ly"], "lt": days * laws["lt"]}
+        for length, days in product(LENGTHS, TIMES)
+    ]
+    return case.tracks.duacs.map(case.grid, error=False, **min(tried, key=lambda scales: rmse(case, "duacs", **scales)))
+
+
+def mapped(case, method):
+    if method == "duacs_at_its_best":
+        return best_duacs(case)
+    if method == "duacs":
+        return case.tracks.duacs.map(case.grid, error=False)
+    return case.tracks.miost.map(case.grid, quality=method)
+
+
+def resampled(case, maps):
+    """The scores of draws of the scoring track's passes, on (draw, score). All maps get the same draws."""
+    values, random = case.at_withheld(maps.sla), np.random.default_rng(0)
+    gaps = np.flatnonzero(np.diff(case.withheld.time.values) > np.timedelta64(10, "m"))
+    passes = np.split(np.arange(values.size), gaps + 1)
+    draws = (np.concatenate([passes[n] for n in random.integers(len(passes), size=len(passes))]) for _ in range(DRAWS))
+    return np.array([case.scorer.score(values[rows], case.withheld.isel(time=rows))[:2] for rows in draws])
+
+
 class RealTracks:
-    """The last two boxes are blind: they had no part in choosing any constant."""
+    """The last two boxes are blind: they had no part in choosing any constant. Intervals hold 95 % of the draws."""
 
     params, param_names = (
-        ([*real.CASES, "sargasso", "newfoundland", "cape_verde", "iceland"], QUALITIES),
-        ["case", "quality"],
+        ([*real.CASES, "sargasso", "newfoundland", "cape_verde", "iceland"], METHODS),
+        ["case", "method"],
     )
-    timeout = 1800
+    timeout = 3600
+
+    def figures(self, name):
+        case, result = real.case(name), {}
+        for method in METHODS:
+            maps = mapped(case, method)
+            result[method] = {"score": case.score(maps), "draws": resampled(case, maps)}
+        for each in result.values():
+            change = 100 * ((each["draws"][:, 0] / result["duacs_at_its_best"]["draws"][:, 0]) ** 2 - 1)
+            each["change"] = np.percentile(change, [2.5, 97.5])
+            each["low"], each["high"] = np.nanpercentile(each["draws"], [2.5, 97.5], axis=0)
+        return result
 
     def setup_cache(self):
-        cases = {name: real.case(name) for name in self.params[0]}
-        return {
-            (name, quality): case.score(case.tracks.miost.map(case.grid, quality=quality))
-            for name, case in cases.items()
-            for quality in QUALITIES
-        }
+        return {name: self.figures(name) for name in self.params[0]}
 
-    def track_rmse(self, scores, case, quality):
-        return scores[case, quality][0]
 
-    def track_resolution(self, scores, case, quality):
-        return scores[case, quality][1]
+def _tracker(name, unit, key, index):
+    def track(self, figures, case, method):
+        return float(figures[case][method][key][index])
 
-    track_rmse.unit, track_resolution.unit = "cm", "km"
+    track.unit, track.__name__, track.version = unit, f"track_{name}", "1"
+    setattr(RealTracks, track.__name__, track)
+
+
+for _suffix, _key in (("", "score"), ("_low", "low"), ("_high", "high")):
+    _tracker(f"rmse{_suffix}", "cm", _key, 0)
+    _tracker(f"resolution{_suffix}", "km", _key, 1)
+_tracker("variance_against_the_best_duacs_low", "%", "change", 0)
+_tracker("variance_against_the_best_duacs_high", "%", "change", 1)
 
 
 class Cost:
@@ -141,15 +199,37 @@ class ErrorBars:
     track_actual_over_predicted.unit = "times"
 
 
-@tracked(fastest="m/s", tropical_rms="m/s")
+@tracked(seconds="s", largest_process="GB", fastest="m/s", tropical_rms="m/s")
 class Basin:
-    """The anomalies of the current in the whole North Atlantic, in June 2022; and at 2-10N, 45-20W."""
+    """The whole North Atlantic in June 2022, by `xmiost map` on two workers; and its currents at 2-10N, 45-20W."""
 
     timeout = 900
 
     def setup_cache(self):
-        grid = xmiost.make_grid((-82, 10), (2, 68), ("2022-06-01", "2022-06-30"))
-        maps = xmiost.open_alongtrack(real.folder() / "atlantic2022").miost.map(grid)
+        files = [real.folder() / "atlantic2022" / name for name in ("s3a.nc", "al.nc", "c2.nc")]
+        box = "--lon -82 10 --lat 2 68 --time 2022-06-01 2022-06-30 --workers 2 -o basin.nc --overwrite --quiet"
+        started, peak = time.perf_counter(), 0
+        process = psutil.Popen([sys.executable, "-m", "xmiost", "map", *files, *box.split()])
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, *(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            time.sleep(0.1)
+        figures = {"seconds": time.perf_counter() - started, "largest_process": peak / 1e9}
+        maps = xmiost.open_maps("basin.nc")
         speed = np.hypot(maps.ugosa, maps.vgosa)
         tropics = speed.sel(latitude=slice(2, 10), longitude=slice(-45, -20))
-        return {"fastest": speed.max(), "tropical_rms": np.sqrt((tropics**2).mean())}
+        return figures | {"fastest": float(speed.max()), "tropical_rms": float(np.sqrt((tropics**2).mean()))}
+
+
+@tracked(**{f"{name}_{what}": "%" for name in ("err_sla", "err_ugosa", "err_vgosa") for what in ("rms", "largest")})
+class DuacsErrors:
+    """How far DUACS's interpolated errors are from exact ones, in ten days of the Gulf Stream: our hardest case."""
+
+    def setup_cache(self):
+        case = real.case("gulf_stream")
+        found = case.tracks.duacs.map(grid := case.grid.isel(time=slice(20, 30)))
+        with mock.patch("xmiost.duacs.analysis.WIDEST_SMOOTH_BLOCK", 0):
+            gap = 100 * abs(found / case.tracks.duacs.map(grid) - 1)
+        return {f"{name}_rms": float((gap[name] ** 2).mean() ** 0.5) for name in gap} | {
+            f"{name}_largest": float(gap[name].max()) for name in gap
+        }

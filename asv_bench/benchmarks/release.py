@@ -15,7 +15,7 @@ from .cases import tracked
 
 RELEASE = "e838704"
 ROOT = Path(__file__).resolve().parents[2]
-# It answers each line of (case, method, options) with the seconds, those in the final solve, the iterations and the scores.
+# It answers a line of (case, method, options) with the seconds, those of the final solve, the iterations and scores.
 SERVER = """
 import json, sys, time, warnings
 warnings.simplefilter("ignore")

@@ -70,7 +70,11 @@ def optimum(tracks, grid, at):
 )
 class GaussianField:
     def setup_cache(self):
-        tracks, grid, ocean = energetic()
+        runs = [self.figures(seed) for seed in range(3)]
+        return {name: np.mean([figures[name] for figures in runs]) for name in runs[0]}
+
+    def figures(self, seed):
+        tracks, grid, ocean = energetic(xmiost.simulate.GaussianEddies(seed=seed))
         at = scattered(grid)
         truth, default = ocean.to_grid(at, currents=False).sla, tracks.miost.fit(grid, error=True)
         best, found = rms(optimum(tracks, grid, at) - truth), default.predict(at)

@@ -4,10 +4,9 @@ import subprocess
 import sys
 
 import numpy as np
-from scipy import signal
 
 import xmiost
-from xmiost import simulate, threads
+from xmiost import threads
 from xmiost.duacs import analysis, options
 from xmiost.earth.constants import to_days
 from xmiost.miost.basis.sites import Sites
@@ -116,57 +115,6 @@ class DuacsLoop:
             fast = seconds(lambda: heights.append(model.evaluate(lon, lat, days, False)["sla"]), 2)
         slow = seconds(lambda: heights.append(baselines.block_by_day(model, lon, lat, days)))
         return {"speedup": slow / fast, "difference": 100 * np.std(heights[-1] - heights[0])}
-
-
-@tracked(seconds="s", speedup="times", spectra_per_segment="ratio")
-class ResolutionMap:
-    """A global map from a year of one altimeter. Ours is timed whole, collocation included; Welch on 60 boxes."""
-
-    def setup_cache(self):
-        from unittest import mock
-
-        from xmiost.diagnostics import fourier
-        from xmiost.prepare.passes import Passes
-
-        grid = xmiost.make_grid((0, 360), (-70, 70), ("2019-01-01", "2020-01-01"), step=1, freq="5D")
-        ocean = simulate.GaussianEddies(0.1, 300, 30, modes=100)
-        maps, track = (
-            ocean.to_grid(grid, currents=False),
-            simulate.sample(ocean, simulate.tracks("j3", grid), noise=0.03),
-        )
-        results, transformed, transform = [], [], fourier.transform
-        with mock.patch.object(
-            fourier,
-            "transform",
-            lambda values, *rest: (transformed.append(values.shape[1]), transform(values, *rest))[1],
-        ):
-            fast = seconds(lambda: results.append(maps.spectral.effective_resolution(track, box=True)))
-        lon, lat, sla, count = track.longitude.values, track.latitude.values, track.sla.values, results[0].segments
-        error = maps.altimetry.collocate(track).sla.values - sla
-        passes = Passes.find(to_days(track.time.values), lon, lat, np.zeros(lon.size, int))
-        size = round(1500 / passes.spacing[0])
-        starts = passes.segments(size, size // 5)
-        middle_lon, middle_lat, boxes = lon[starts + size // 2], lat[starts + size // 2], np.argwhere(count.values >= 3)
-
-        def welch():
-            for row, column in np.random.default_rng(0).choice(boxes, 60):
-                inside = (abs((middle_lon - count.longitude.values[column] + 180) % 360 - 180) < 5) & (
-                    abs(middle_lat - count.latitude.values[row]) < 5
-                )
-                for values in (sla, error):
-                    signal.welch(
-                        values[starts[inside, None] + np.arange(size)].ravel(),
-                        nperseg=size,
-                        noverlap=0,
-                        detrend="linear",
-                    )
-
-        error = np.nan_to_num(error)
-        return {
-            "seconds": fast,
-            "speedup": seconds(welch) / 60 * len(boxes) / fast,
-            "spectra_per_segment": sum(transformed) / (int(count.sum()) / 100),
-        }
 
 
 class StartUp:

@@ -47,13 +47,17 @@ def test_layout_is_that_of_the_real_product(full, data, tmp_path):
                     assert ours[name].getncattr(key) == variable.getncattr(key), (name, key)
 
 
-def test_files_pass_the_cf_checker(full, tmp_path):
+@pytest.mark.parametrize(("convention", "strictness"), [("cf:1.8", "normal"), ("acdd:1.3", "lenient")])
+def test_files_pass_the_checker(full, tmp_path, convention, strictness):
+    """To be lenient is to check only what ACDD highly recommends."""
     from compliance_checker.runner import CheckSuite, ComplianceChecker
 
+    if convention.startswith("acdd"):
+        full = full.drop_vars("err_sla_share")  # CF has no standard name for it
     CheckSuite.load_all_available_checkers()
     for path in xmiost.write_product(full, tmp_path / "daily")[0], *xmiost.write_product(full, tmp_path / "one.nc"):
         passed, failed = ComplianceChecker.run_checker(
-            str(path), ["cf:1.8"], 0, "normal", output_filename=str(tmp_path / "report")
+            str(path), [convention], 0, strictness, output_filename=str(tmp_path / "report")
         )
         assert passed and not failed, (tmp_path / "report").read_text()
 

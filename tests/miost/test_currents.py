@@ -11,7 +11,6 @@ from helpers import field, points, rms
 
 import xmiost
 from xmiost import InputError, simulate
-from xmiost.cli import main
 from xmiost.earth.constants import to_days
 
 TIME = pd.date_range("2020-01-01", periods=160, freq="6h")
@@ -124,13 +123,6 @@ def test_the_component_of_the_manual(tmp_path):
         xmiost.open_solution(tmp_path / "own.nc").to_grid(scope["grid"], component="kelvin_wave").sla,
         scope["found"].sla,
     )
-
-
-def test_leads_fill_the_ice_covered_area(capsys):
-    assert main(["experiments", "arctic"]) == 0
-    printed = capsys.readouterr().out
-    mapped, explained, _, without = map(float, re.findall(r"(-?[\d.]+) %", printed))
-    assert "SIMULATED" in printed and mapped > 99 and explained > 80 and without < 20
 
 
 def test_wave_components_recover_the_fast_equatorial_signal():

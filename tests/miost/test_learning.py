@@ -1,5 +1,7 @@
 """Learning the prior from withheld passes."""
 
+import json
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -119,3 +121,15 @@ def test_a_mean_front_does_not_stop_the_solver_early(tracks, grid):
     front = tracks.assign(sla=tracks.sla + 3 * (tracks.latitude - 37.5) / 10)
     found, converged = (front.miost.map(grid, quality="fast", tolerance=each).sla for each in (3e-3, 1e-4))
     assert rms(found - converged) < 0.003
+
+
+def test_the_papers_configuration_is_theirs_and_learns_nothing(tracks, grid, ocean, maps):
+    solution = tracks.miost.fit(grid, quality="paper")
+    eddies, noise = solution.components
+    assert (eddies.taper, eddies.half_width, eddies.drift, eddies.advect) == ("cosine", 1.5, (0, 0), False)
+    assert set(eddies.memory) == {0} and len(set(eddies.timescale)) == 1 and not eddies.local
+    assert isinstance(noise, xmiost.Noise) and "rms_after" not in solution.report
+    settings = json.loads(solution.attrs["settings"])
+    assert not (settings["robust"] or settings["coasts"] or settings["average"])
+    truth = ocean.to_grid(grid).sla
+    assert rms(solution.to_grid(grid).sla - truth) < 2 * rms(maps.sla - truth)

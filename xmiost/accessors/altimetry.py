@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from ..diagnostics import challenges, collocate, currents, eddies, scores
+from ..docstrings import documented
 from .base import Accessor, register
 
 
@@ -13,6 +14,7 @@ from .base import Accessor, register
 class AltimetryAccessor(Accessor):
     """Scores and statistics of any map, in physical space."""
 
+    @documented
     def score(
         self,
         observations: xr.Dataset,
@@ -27,15 +29,14 @@ class AltimetryAccessor(Accessor):
 
         Parameters
         ----------
+        @observations
         by : {None, "box", "regime", "platform"}
-            Overall; in boxes of `box` degrees; by regime (Arctic, Antarctic, equatorial, coastal, low and high
-            variability); or for each mission, drifter or mooring.
-        band : (shortest, longest), optional
-            Wavelengths in km, such as ``(65, 500)``, to which both sides are filtered along the tracks.
-        variable : str, optional
-            The map's height, or its eastward current. By default, the one that matches what was observed.
-        variability : gridded field, optional
-            The variance of sea level that separates the regimes at 0.02 m2. By default, that of the heights compared.
+            Overall; in boxes; by regime (Arctic, Antarctic, equatorial, coastal, low and high variability); or for each
+            mission, drifter or mooring.
+        @band
+        @box
+        @variable
+        @variability
 
         Returns
         -------
@@ -43,9 +44,16 @@ class AltimetryAccessor(Accessor):
             ``rmse``, ``bias`` (map minus observation), ``error_variance`` (without the bias), ``signal_variance``,
             ``explained``, ``correlation`` and ``count``, in SI units; and ``unmatched``, the observations where the
             map has no value. Currents add a dimension ``variable``, for u and v.
+
+        Examples
+        --------
+        @with_scored
+        >>> round(float(maps.altimetry.score(track).rmse), 2)  # the track's own noise, in m
+        0.01
         """
         return scores.score(self._data, observations, by, band, box, variable, variability)
 
+    @documented
     def gain(
         self,
         reference: Any,
@@ -57,71 +65,229 @@ class AltimetryAccessor(Accessor):
         variable: str | None = None,
         variability: Any = None,
     ) -> xr.Dataset:
-        """The change of error variance from the map `reference` to this one, in percent, on their common points.
+        """Give the change of error variance from another map to this one (Ballarotta et al. 2023, Eq. 7).
 
-        Negative is better (Ballarotta et al. 2023, Eq. 7). The options are those of :meth:`score`.
+        Parameters
+        ----------
+        reference : xarray.Dataset
+            The other map. Both are scored on their common points.
+        @observations
+        by : {None, "box", "regime", "platform"}
+            Overall; in boxes; by regime (Arctic, Antarctic, equatorial, coastal, low and high variability); or for each
+            mission, drifter or mooring.
+        @band
+        @box
+        @variable
+        @variability
+
+        Returns
+        -------
+        xarray.Dataset
+            ``gain`` in percent, where negative is better; ``error_variance`` and ``reference_error_variance`` in SI
+            units; and ``count``.
+
+        Examples
+        --------
+        @with_scored
+        >>> bool(maps.altimetry.gain(blurred, track, by=None).gain < -50)
+        True
         """
         return scores.gain(self._data, reference, observations, by, band, box, variable, variability)
 
+    @documented
     def compare(
         self, reference: Any, observations: xr.Dataset, *, variable: str | None = None, variability: Any = None
     ) -> pd.DataFrame:
-        """Error variances of `reference` and of this map by regime, as in Ballarotta et al. 2023, tables 4-9."""
+        """Lay out the errors of this map and of another by regime, as in Ballarotta et al. 2023, tables 4-9.
+
+        Parameters
+        ----------
+        reference : xarray.Dataset
+            The other map.
+        @observations
+        @variable
+        @variability
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each regime, with both error variances in cm2 (or cm2/s2) and their change in percent. Heights
+            have these at all scales and at 65-500 km.
+
+        Examples
+        --------
+        @with_scored
+        >>> "low_variability" in maps.altimetry.compare(blurred, track).index
+        True
+        """
         return scores.compare(self._data, reference, observations, variable, variability)
 
+    @documented
     def challenge(
         self, name: str, reference: Any, *, variable: str | None = None, segment: float = 1000.0
     ) -> xr.Dataset:
-        """Score by the protocol of a data challenge.
+        """Score this map by the protocol of an ocean data challenge.
 
         Parameters
         ----------
         name : {"2020a", "2021a", "2023a"}
-        reference : Dataset
+            The challenge.
+        reference : xarray.Dataset
             For 2020a the gridded truth; for 2021a a track with ``mdt`` and ``lwe``; for 2023a a track with ``lwe``.
+        @variable
         segment : float
-            In km. Any value but the default departs from the protocol.
+            The length of track in one spectrum, in km. Any value but the default departs from the protocol.
+
+        Returns
+        -------
+        xarray.Dataset
+            The challenge's scores, where 1 is perfect, and its ``resolution``: in degrees for 2020a, and else in km.
+
+        Examples
+        --------
+        @with_scored
+        >>> bool(0.5 < blurred.altimetry.challenge("2020a", maps).rmse_score < 1)
+        True
         """
         return challenges.challenge(self._data, name, reference, variable, segment)
 
+    @documented
     def collocate(self, points: xr.Dataset) -> xr.Dataset:
-        """Interpolate this map linearly to points. It wraps in longitude, and is lazy if the map is."""
+        """Interpolate this map linearly to points. It wraps in longitude, and is lazy if the map is.
+
+        Parameters
+        ----------
+        points : xarray.Dataset
+            Observations, or any grid.
+
+        Returns
+        -------
+        xarray.Dataset
+            The map's variables at the points; NaN outside the map, and beside a cell without a value.
+
+        Examples
+        --------
+        @with_scored
+        >>> maps.altimetry.collocate(track).sla.dims
+        ('obs',)
+        """
         return collocate.collocate(self._data, points)
 
     def split(self, platforms: Any = None, *, fraction: float = 0.2, seed: int = 0) -> tuple[xr.Dataset, xr.Dataset]:
         """Split these observations into those to map and those to withhold.
 
-        The named `platforms` are withheld; or else a random `fraction` of them, such as a fifth of the drifters.
+        Parameters
+        ----------
+        platforms : str or list of str, optional
+            The missions or drifters to withhold. By default they are chosen at random.
+        fraction : float
+            The share of the platforms to choose.
+        seed : int
+            Of that choice.
+
+        Returns
+        -------
+        used : xarray.Dataset
+            The observations to map.
+        withheld : xarray.Dataset
+            Those to score the map with.
+
+        Examples
+        --------
+        >>> import xmiost
+        >>> used, withheld = xmiost.catalog.sample.read().altimetry.split("al")  # SARAL/AltiKa
+        >>> set(withheld.platform.values.tolist())
+        {'al'}
         """
         return scores.split(self._data, platforms, fraction, seed)
 
+    @documented
     def geostrophy(self) -> xr.Dataset:
-        """This map with ``ugosa`` and ``vgosa`` from ``sla``, and ``ugos`` and ``vgos`` from ``adt``.
+        """Add the geostrophic currents of this map's heights.
 
         The stencil has 9 points, narrows at coasts and wraps in longitude. Within 5 degrees of the equator the
         beta-plane solution is blended in.
+
+        Returns
+        -------
+        xarray.Dataset
+            The map with ``ugosa`` and ``vgosa`` from ``sla``, and ``ugos`` and ``vgos`` from ``adt``, in m/s.
+
+        Examples
+        --------
+        @with_maps
+        >>> list(maps[["sla"]].altimetry.geostrophy())
+        ['sla', 'ugosa', 'vgosa']
         """
         return currents.geostrophy(self._data)
 
+    @documented
     def eddy_statistics(self, *, box: float | None = None, degrees_of_freedom: float | None = None) -> xr.Dataset:
-        """Sea level variability, EKE, Reynolds stresses, variance ellipses and anisotropy (Ducet et al. 2000).
+        """Give the statistics of the eddies in this series of maps (Ducet et al. 2000).
 
         Parameters
         ----------
         box : float, optional
-            Average the moments in boxes of this many degrees first; Ducet took 2.
+            Average in boxes of this many degrees first; Ducet took 2.
         degrees_of_freedom : float, optional
             For the F test at 95 % behind ``anisotropic``. By default, one every 30 days and correlation scale.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``variability`` of sea level (m); the eddy kinetic energy ``eke`` and the Reynolds stresses ``uu``, ``vv``
+            and ``uv`` (m2/s2); the variance ellipses (m/s and degrees); and ``anisotropy``, which is uu over vv.
+
+        Examples
+        --------
+        @with_maps
+        >>> maps.altimetry.eddy_statistics(box=2).eke.dims
+        ('latitude', 'longitude')
         """
         return eddies.eddy_statistics(self._data, box, degrees_of_freedom)
 
     def annual_cycle(self, *, box: float | None = None) -> xr.Dataset:
-        """The annual harmonic of EKE: ``amplitude``, ``phase`` (days to the maximum) and the share ``explained``.
+        """Fit an annual harmonic, with a mean and a trend, to the eddy kinetic energy of a year of maps or more.
 
-        It is fitted with a mean and a trend; the share is of the detrended variance.
+        Parameters
+        ----------
+        box : float, optional
+            Average in boxes of this many degrees first; Ducet took 2.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``amplitude`` (m2/s2), ``phase`` (days from 1 January to the maximum), and the share of the detrended
+            variance that is ``explained``.
+
+        Examples
+        --------
+        >>> import xmiost
+        >>> grid = xmiost.make_grid(lon=(-52, -50), lat=(36, 38), time=("2020-01", "2020-12"), step=1, freq="10D")
+        >>> list(xmiost.simulate.RossbyWaves().to_grid(grid).altimetry.annual_cycle())
+        ['amplitude', 'phase', 'explained']
         """
         return eddies.annual_cycle(self._data, box)
 
+    @documented
     def normalised_difference(self, other: xr.Dataset) -> xr.DataArray:
-        """The rms difference from another map over their formal errors; near 1 if those are realistic."""
+        """Give the rms difference from another map over their formal errors. It is near 1 if those are realistic.
+
+        Parameters
+        ----------
+        other : xarray.Dataset
+            A map made from other observations. Both need ``sla`` and ``err_sla``.
+
+        Returns
+        -------
+        xarray.DataArray
+            The ratio, on latitude and longitude.
+
+        Examples
+        --------
+        @with_tracks
+        >>> first, second = (half.duacs.map(grid) for half in tracks.altimetry.split(["j3", "s3a"]))
+        >>> bool(0.3 < first.altimetry.normalised_difference(second).median() < 3)
+        True
+        """
         return eddies.normalised_difference(self._data, other)

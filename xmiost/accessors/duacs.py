@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from ..docstrings import documented
 from ..io.grid import as_grid
 from .base import Accessor, register
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 class DuacsAccessor(Accessor):
     """Local optimal interpolation of these observations (Ducet et al. 2000)."""
 
+    @documented
     def map(
         self,
         grid: Any,
@@ -25,43 +27,52 @@ class DuacsAccessor(Accessor):
         error: bool = True,
         tiling: "Tiling | None" = None,
         store: str | os.PathLike[str] | None = None,
-        progress: bool = False,
+        progress: bool | None = None,
         **options: Any,
     ) -> xr.Dataset:
-        """Map sea level and geostrophic currents, with formal errors.
+        """Map sea level and geostrophic currents by the optimal interpolation of Ducet et al. (2000).
 
-        `grid`, `mdt`, `mask`, `tiling` and `progress` are as for ``.miost.map``. Velocity observations are left out.
+        This is the method with which DUACS, the Data Unification and Altimeter Combination System, began. It is not
+        today's Copernicus product. Velocity observations are left out.
 
         Parameters
         ----------
+        @grid
+        @mdt
+        @mask
         error : bool
-            Compute ``err_sla``, ``err_ugosa``, ``err_vgosa`` and ``err_sla_share``, the error variance over the
-            signal's. They take most of the time.
+            Add ``err_sla``, ``err_ugosa``, ``err_vgosa``, and ``err_sla_share``, the error variance over the signal's.
+        @tiling
+        @store
+        @progress
+        **options
+            The method's parameters. Scales, speeds and the variance may be numbers or gridded fields.
 
-        Other Parameters
-        ----------------
-        covariance : {"arhan", "gaussian"}
-            Arhan and Colin de Verdiere's, or the data challenges' baseline.
-        lx, ly, lt : float or gridded field, optional
-            Scales in km and days. By default Ducet's laws of latitude; for "gaussian", one degree and 7 days.
-        cpx, cpy : float or gridded field, default 0
-            Propagation speeds, in m/s.
-        variance : float or gridded field, optional
-            Of the signal, in m2. By default, a smooth map made from the observations.
-        noise, long_wavelength : float or mapping from platform to float, optional
-            The white noise at 1 Hz and the error shared along a pass, in m. By default 0.03 and 0.02, and Ducet's
-            values for T/P and ERS.
-        large_scale : float, optional
-            The variance, in m2, of a signal that is uniform over a subdomain, which the long-wavelength error must
-            not absorb. By default it comes from the observations; 0 gives Ducet's analysis.
-        filter : bool, default True
-            Low-pass and subsample the tracks, by latitude.
-        remove_mean : bool, default True
-            Remove the local weighted mean before the analysis, and restore it after.
-        thin : bool, default True
-            Beyond the correlation scales, keep one point in four.
-        max_observations : int, default 600
-            Of one analysis. The farthest go first; those within the scales are thinned only beyond twice this.
+            - ``covariance="arhan"``: Arhan and Colin de Verdiere's; or "gaussian", the data challenges' baseline.
+            - ``lx``, ``ly`` (km) and ``lt`` (days): by default Ducet's laws of latitude; for "gaussian", one degree and
+              7 days.
+            - ``cpx=0``, ``cpy=0``: propagation speeds, in m/s.
+            - ``variance``: of the signal, in m2. By default, a smooth map made from the observations.
+            - ``noise``, ``long_wavelength``: the white noise at 1 Hz and the error shared along a pass, in m, as
+              numbers or by platform. By default 0.03 and 0.02, and Ducet's values for T/P and ERS.
+            - ``large_scale``: the variance, in m2, of a signal that is uniform over a subdomain, which the
+              long-wavelength error must not absorb. By default it comes from the observations; 0 gives Ducet's
+              analysis.
+            - ``filter=True``: low-pass and subsample the tracks, by latitude.
+            - ``remove_mean=True``: remove the local weighted mean before the analysis, and restore it after.
+            - ``thin=True``: beyond the correlation scales, keep one point in four.
+            - ``max_observations=600``: of one analysis. The farthest go first.
+
+        Returns
+        -------
+        xarray.Dataset
+            The sea level anomaly ``sla`` (m), its geostrophic currents ``ugosa`` and ``vgosa`` (m/s), and their errors.
+
+        Examples
+        --------
+        @with_tracks
+        >>> list(tracks.duacs.map(grid, error=False, lt=10))
+        ['sla', 'ugosa', 'vgosa']
         """
         from ..duacs.api import make_job
         from ..pipeline.run import make_map
@@ -75,6 +86,7 @@ class DuacsAccessor(Accessor):
             store,
         )
 
+    @documented
     def map_currents(
         self,
         grid: Any,
@@ -91,22 +103,33 @@ class DuacsAccessor(Accessor):
 
         Parameters
         ----------
+        @grid
         radius : float
             Of the window, in km.
         duration : str or float
-            Its radius in time, such as ``"10D"`` or ``"1h"``; an observation exactly that far away is outside.
+            Its radius in time, such as ``"1h"``, or in days. An observation exactly that far away is outside.
         window : {"hamming", "boxcar"}
+            How the weight of an observation falls with its distance in space and time.
         noise : float
             The error of one velocity, in m/s, where the observations have no ``error``.
         min_angle : float
             The result is NaN where the azimuths constrain it less than two equal sets this many degrees apart.
-        geostrophic : Dataset, optional
+        geostrophic : xarray.Dataset, optional
             Maps of geostrophic currents; subtracting them gives ``u_ageo`` and ``v_ageo``.
+        @mask
 
         Returns
         -------
         xarray.Dataset
-            ``u``, ``v``, ``err_u``, ``err_v``, and the error ellipse: ``err_major``, ``err_minor``, ``err_angle``.
+            ``u``, ``v``, ``err_u`` and ``err_v`` in m/s, and the error ellipse: ``err_major``, ``err_minor`` and
+            ``err_angle`` (degrees).
+
+        Examples
+        --------
+        @with_ocean
+        >>> radials = xmiost.simulate.sample(ocean, xmiost.simulate.doppler(grid, interval=4), noise=0.07)
+        >>> list(radials.duacs.map_currents(grid.isel(time=[15]), radius=60))[:4]
+        ['u', 'v', 'err_u', 'err_v']
         """
         from ..duacs.api import map_currents
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from ..docstrings import documented
 from ..io.grid import as_grid
 from .base import Accessor, register
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 class MiostAccessor(Accessor):
     """Multiscale inversion of these observations (Ubelmann et al. 2021, Ballarotta et al. 2023)."""
 
+    @documented
     def map(
         self,
         grid: Any,
@@ -33,63 +35,55 @@ class MiostAccessor(Accessor):
         ensemble: bool = False,
         tiling: "Tiling | None" = None,
         store: str | os.PathLike[str] | None = None,
-        progress: bool = False,
+        progress: bool | None = None,
         **options: Any,
     ) -> xr.Dataset:
-        """Map sea level and currents.
+        """Map sea level and currents by MIOST, the Multiscale Inversion of Ocean Surface Topography.
 
         NumPy observations give a computed result, dask ones a lazy result, and CuPy ones are solved on the GPU.
 
         Parameters
         ----------
-        grid : xarray object
-            With time, latitude and longitude: regular, curvilinear, or a list of points.
-        quality : {"fast", "standard", "best"}
-            "fast" takes the prior from the data's statistics, in one solve. "standard" then learns its time scales,
-            noise and main variances from withheld passes. "best" learns each band, platform and part of a tile.
-            A parameter that you set is never learned.
-        components : list of Component, optional
-            The prior. By default it follows from what was observed and where, with variances and time scales
-            estimated from the observations.
-        noise : float or mapping from platform to float, optional
-            The noise of a 1 Hz height, in m. Short for adding ``Noise(height=noise)`` to the components.
-        mdt : DataArray, Dataset or path, optional
-            A mean dynamic topography, which adds ``adt``, ``ugos`` and ``vgos``. Its currents are taken out of observed
-            total currents, and help to carry the elements.
-        mask : "land", None or array
-            Where the result is NaN. An array is True (or NaN) on land.
-        error, ensemble : bool
-            Add standard deviations (``err_sla``...), and the posterior samples behind them (``sla_ensemble``...).
-        tiling : Tiling, optional
-            How a large domain is cut; also the near-real-time mode.
-        progress : bool
-            Show a bar over the tiles.
+        @grid
+        @quality
+        @components
+        @noise
+        @mdt
+            Its currents are taken out of observed total currents, and help to carry the elements.
+        @mask
+        error : bool
+            Add standard deviations: ``err_sla``, ``err_ugosa`` and so on.
+        ensemble : bool
+            Add the posterior samples behind them, such as ``sla_ensemble``, on a dimension ``member``.
+        @tiling
+        @store
+        @progress
+        **options
+            Rarely needed:
 
-        Other Parameters
-        ----------------
-        members : int, default 24
-            Posterior samples. An error bar is itself uncertain by 1 / sqrt(2 members).
-        seed : int, default 0
-            Of those samples.
-        robust : bool, default True
-            Down-weight outliers and bad passes.
-        coasts : bool, optional
-            Keep signal from crossing land. It is on with the default `mask`.
-        average : bool, default True
-            Average heights along the track over a quarter of the shortest wavelength before solving.
-        tolerance : float, default 0.003
-            The relative residual at which the conjugate gradient stops.
-        max_iterations : int, default 500
-            Reaching it raises a :class:`~xmiost.ConvergenceWarning`.
-        engine : {"auto", "numba", "sparse", "cupy"}
-            "auto" goes by the type of the arrays.
+            - ``members=24``: the posterior samples. An error bar is itself uncertain by 1 / sqrt(2 members).
+            - ``seed=0``: of those samples.
+            - ``robust=True``: down-weight outliers and bad passes.
+            - ``coasts``: keep signal from crossing land. It is on with the default `mask`.
+            - ``average=True``: average heights along the track over a quarter of the shortest wavelength.
+            - ``tolerance=0.003``: the relative residual at which the conjugate gradient stops.
+            - ``max_iterations=500``: reaching it gives a :class:`~xmiost.ConvergenceWarning`.
+            - ``engine="auto"``: "numba", "sparse" or "cupy". "auto" goes by the type of the arrays.
 
         Returns
         -------
         xarray.Dataset
-            ``sla`` (m), ``ugosa`` and ``vgosa`` (m/s); and ``u`` and ``v`` if total currents were observed. Values
-            are NaN more than 600 km or 30 days from any observation. The attributes record the settings and,
-            unless the result is lazy, the iterations and the observations used and dropped.
+            The sea level anomaly ``sla`` (m), and its geostrophic currents ``ugosa`` and ``vgosa`` (m/s); also the
+            total currents ``u`` and ``v``, if any were observed. Values are NaN more than 600 km or 30 days from any
+            observation. The attributes record the settings and, unless the result is lazy, the iterations and the
+            observations used and dropped.
+
+        Examples
+        --------
+        @with_tracks
+        >>> maps = tracks.miost.map(grid)
+        >>> list(maps), maps.sla.shape
+        (['sla', 'ugosa', 'vgosa'], (5, 31, 41))
         """
         from ..miost.api import make_job
         from ..pipeline.run import make_map
@@ -109,6 +103,7 @@ class MiostAccessor(Accessor):
         )
         return make_map(job, observations, target, progress, store)
 
+    @documented
     def fit(
         self,
         grid: Any,
@@ -120,12 +115,41 @@ class MiostAccessor(Accessor):
         mask: Any = "land",
         error: bool = False,
         tiling: "Tiling | None" = None,
-        progress: bool = False,
+        progress: bool | None = None,
         **options: Any,
     ) -> "Solution":
-        """Solve over the box and period of `grid`, and return the :class:`~xmiost.Solution`.
+        """Solve by MIOST, and keep the solution, to evaluate it anywhere, split it by component or save it.
 
-        The arguments are those of :meth:`map`, and the solution remembers `mdt`. It computes at once, in memory.
+        It computes at once, in memory.
+
+        Parameters
+        ----------
+        grid : xarray object
+            Its box and period say where and when to solve.
+        @quality
+        @components
+        @noise
+        @mdt
+            The solution remembers it.
+        @mask
+        error : bool
+            Also solve for posterior samples, so that the solution's maps have error bars.
+        @tiling
+        @progress
+        **options
+            Those of ``.miost.map``.
+
+        Returns
+        -------
+        Solution
+            The coefficients of the elements, with the prior that was used.
+
+        Examples
+        --------
+        @with_tracks
+        >>> solution = tracks.miost.fit(grid)
+        >>> solution.names
+        ['geostrophy', 'large_scale', 'large_scale_fast']
         """
         from ..miost.solution import fit_solution
 
@@ -143,6 +167,7 @@ class MiostAccessor(Accessor):
             **options,
         )
 
+    @documented
     def tune(
         self,
         grid: Any,
@@ -152,7 +177,7 @@ class MiostAccessor(Accessor):
         folds: int = 3,
         mask: Any = "land",
         seed: int = 0,
-        progress: bool = False,
+        progress: bool | None = None,
         **options: Any,
     ) -> "Tuning":
         """Choose variances, time scales and noise by cross-validation on withheld whole passes.
@@ -170,11 +195,23 @@ class MiostAccessor(Accessor):
         folds : int
             The passes (and fortnights of a drifter, and hours of a radar) are dealt into four groups or more,
             and this many are withheld in turn.
+        @mask
+        seed : int
+            Of that dealing.
+        @progress
+        **options
+            Those of ``.miost.map``.
 
         Returns
         -------
         Tuning
-            With ``.components``, to pass to :meth:`map` or to save, and the scores ``.before`` and ``.after``.
+            With ``.components``, to pass to ``.miost.map`` or to save, and the scores ``.before`` and ``.after``.
+
+        Examples
+        --------
+        @with_tracks
+        >>> tuning = tracks.miost.tune(grid, budget=3)
+        >>> maps = tracks.miost.map(grid, components=tuning.components)
         """
         from ..miost.prior.tune import tune
 

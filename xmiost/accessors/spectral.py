@@ -7,6 +7,7 @@ import xarray as xr
 from ..diagnostics import resolution, spectra, temporal
 from ..diagnostics.pairs import heights_of
 from ..diagnostics.resolution import Criterion
+from ..docstrings import documented
 from ..formats.maps import as_maps
 from ..formats.observations import as_dataset
 from .base import Accessor, register
@@ -16,6 +17,7 @@ from .base import Accessor, register
 class SpectralAccessor(Accessor):
     """Spectra and resolution, on xrft. Wavenumbers are in cycles a km and frequencies in cycles a day."""
 
+    @documented
     def effective_resolution(
         self,
         track: xr.Dataset,
@@ -33,33 +35,45 @@ class SpectralAccessor(Accessor):
         seed: int = 0,
         variable: str | None = None,
     ) -> xr.Dataset:
-        """The wavelength down to which this map agrees with an independent track (Ballarotta et al. 2019).
+        """Find the wavelength down to which this map agrees with an independent track (Ballarotta et al. 2019).
 
         Parameters
         ----------
+        track : xarray.Dataset
+            Along-track heights that the map did not use.
         segment : float, optional
             The length of track in one spectrum, in km; by default the preset's.
         preset : {"global", "mediterranean", "black_sea"}
             Segments of 1,500, 500 or 300 km, and boxes of 10, 5 or 3 degrees.
         stride : float, optional
-            The distance between segments; by default a fifth of their length.
+            The distance between segments, in km; by default a fifth of their length.
         coast : float, optional
-            Leave out points this near to land. By default 100 km for global segments of 1,000 km or more, else 0.
+            Leave out points this many km from land. By default 100 for global segments of 1,000 km or more, else 0.
         box : bool or float
-            Return a map, from sliding boxes of this many degrees (True: the preset's), one every `step` degrees.
-            A box needs `min_segments`.
-        criterion : {"nsr", "spectral_ratio", "transfer"}
-            The spectrum of the error, that of the map, or their co-spectrum with the track, over the track's.
-        threshold : float
-            The value of that ratio at the resolution.
+            Return a map, from sliding boxes of this many degrees (True: the preset's).
+        step : float
+            The distance between those boxes, in degrees.
+        @criterion
+        @threshold
+        min_segments : int
+            The fewest segments that a box needs.
         bootstrap : int
-            Draws of whole passes behind ``resolution_low`` and ``resolution_high``, for a region.
+            Draws of whole passes behind the 95 % interval ``resolution_low`` to ``resolution_high``, for a region.
+        seed : int
+            Of those draws.
+        @variable
 
         Returns
         -------
         xarray.Dataset
-            ``resolution`` (km), the spectra ``psd_ref``, ``psd_study`` and ``psd_diff``, their ``ratio``, and the
-            count of ``segments``. Without a crossing the resolution is NaN, and ``reason`` says why.
+            ``resolution`` (km), the spectra ``psd_ref``, ``psd_study`` and ``psd_diff`` (m2 km), their ``ratio``, and
+            the count of ``segments``. Without a crossing the resolution is NaN, and ``reason`` says why.
+
+        Examples
+        --------
+        @with_scored
+        >>> bool(100 < blurred.spectral.effective_resolution(track, segment=600).resolution < 250)
+        True
         """
         return resolution.effective_resolution(
             self._data,
@@ -77,13 +91,33 @@ class SpectralAccessor(Accessor):
             variable=variable,
         )
 
+    @documented
     def crossing(self, *, criterion: str = "nsr", threshold: float = 0.5) -> xr.Dataset:
-        """The resolution of saved spectra: ``psd_ref`` and ``psd_diff`` along ``wavenumber`` or ``frequency``."""
+        """Find the resolution of saved spectra: ``psd_ref`` and ``psd_diff``, along ``wavenumber`` or ``frequency``.
+
+        Parameters
+        ----------
+        @criterion
+        @threshold
+
+        Returns
+        -------
+        xarray.Dataset
+            The spectra, with their ``ratio`` and the ``resolution`` in km or days.
+
+        Examples
+        --------
+        >>> import xarray as xr, xmiost
+        >>> powers = {"psd_ref": ("wavenumber", [4, 4, 4]), "psd_diff": ("wavenumber", [0, 1, 3])}
+        >>> round(float(xr.Dataset(powers, {"wavenumber": [0.004, 0.008, 0.012]}).spectral.crossing().resolution))
+        100
+        """
         data = as_dataset(self._data, "the spectra")
         return Criterion(criterion, threshold).annotate(
             data, *(("frequency", "days") if "frequency" in data.dims else ("wavenumber", "km"))
         )
 
+    @documented
     def temporal_resolution(
         self,
         gauges: xr.Dataset | None = None,
@@ -95,11 +129,35 @@ class SpectralAccessor(Accessor):
         threshold: float = 0.5,
         variable: str | None = None,
     ) -> xr.Dataset:
-        """The period, in days, down to which this map agrees with each tide gauge.
+        """Find the period down to which this map agrees with each tide gauge.
 
-        Each gauge's daily means are paired with the best-correlated cell within `radius` km, if that is over
-        `correlation`, and cut into half-overlapping segments of `segment` days. Called on gauges that hold
-        collocated altimetry, with no argument, it uses that.
+        Parameters
+        ----------
+        gauges : xarray.Dataset, optional
+            From :func:`~xmiost.open_tide_gauges`. Without it, call this on gauges that hold collocated altimetry.
+        segment : float
+            The days in one spectrum. Segments overlap by half.
+        radius : float
+            Each gauge's daily means are paired with the best-correlated cell within this many km.
+        correlation : float
+            The least correlation at which a gauge is used.
+        @criterion
+        @threshold
+        @variable
+
+        Returns
+        -------
+        xarray.Dataset
+            For each ``station``, the ``resolution`` in days, and the spectra behind it.
+
+        Examples
+        --------
+        >>> import xmiost
+        >>> grid = xmiost.make_grid(lon=(-51, -50), lat=(36, 37), time=("2020-01-01", "2021-12-31"), step=1)
+        >>> maps = xmiost.simulate.RossbyWaves().to_grid(grid, currents=False)
+        >>> gauges = xmiost.open_tide_gauges(maps.isel(longitude=0, latitude=0))
+        >>> maps.rolling(time=21, center=True).mean().spectral.temporal_resolution(gauges).resolution.dims
+        ('station',)
         """
         maps, records = (None, self._data) if gauges is None else (self._data, gauges)
         return temporal.temporal_resolution(
@@ -113,17 +171,75 @@ class SpectralAccessor(Accessor):
         )
 
     def alongtrack(self, segment: float = 1000.0, *, stride: float | None = None) -> xr.Dataset:
-        """The wavenumber spectrum ``psd`` of these tracks, from segments of `segment` km that overlap by half."""
+        """Give the wavenumber spectrum of these tracks.
+
+        Parameters
+        ----------
+        segment : float
+            The length of track in one spectrum, in km.
+        stride : float, optional
+            The distance between segments, in km; by default half their length.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``psd`` in m2 km, along ``wavenumber`` in cycles a km.
+
+        Examples
+        --------
+        >>> import xmiost
+        >>> xmiost.catalog.sample(mission="j3").read().spectral.alongtrack(segment=600).psd.dims
+        ('wavenumber',)
+        """
         return spectra.alongtrack(self._data, segment, stride)
 
+    @documented
     def zonal(self, segment: float | None = None, *, variable: str | None = None) -> xr.Dataset:
-        """The zonal wavenumber spectrum of this map, from whole parallels or from segments of `segment` km."""
+        """Give the zonal wavenumber spectrum of this map.
+
+        Parameters
+        ----------
+        segment : float, optional
+            The length of one spectrum's section, in km. By default, whole parallels.
+        @variable
+
+        Returns
+        -------
+        xarray.Dataset
+            ``psd``, in m2 km for a height, along ``wavenumber`` in cycles a km.
+
+        Examples
+        --------
+        @with_maps
+        >>> maps.spectral.zonal().psd.dims
+        ('wavenumber',)
+        """
         return spectra.along_axis(heights_of(as_maps(self._data), variable), "zonal", segment)
 
+    @documented
     def meridional(self, segment: float | None = None, *, variable: str | None = None) -> xr.Dataset:
-        """The meridional wavenumber spectrum of this map; see :meth:`zonal`."""
+        """Give the meridional wavenumber spectrum of this map.
+
+        Parameters
+        ----------
+        segment : float, optional
+            The length of one spectrum's section, in km. By default, whole meridians.
+        @variable
+
+        Returns
+        -------
+        xarray.Dataset
+            ``psd``, in m2 km for a height, along ``wavenumber`` in cycles a km.
+
+        Examples
+        --------
+        @with_maps
+        >>> maps.spectral.meridional().psd.dims
+        ('wavenumber',)
+        """
         return spectra.along_axis(heights_of(as_maps(self._data), variable), "meridional", segment)
 
+    @documented
     def wavenumber_frequency(
         self,
         *,
@@ -132,31 +248,107 @@ class SpectralAccessor(Accessor):
         speed: float = 2.8,
         variable: str | None = None,
     ) -> xr.Dataset:
-        """The zonal wavenumber-frequency spectrum, averaged over the gapless parallels within `lat`.
+        """Give the spectrum of this map by zonal wavenumber and frequency, averaged over its gapless parallels.
 
-        `segment` is in days. ``dispersion`` holds the Kelvin, Yanai, Rossby and Poincare curves for `speed` in m/s.
+        Parameters
+        ----------
+        lat : (south, north), optional
+            The parallels to use, in degrees. By default, all.
+        segment : float, optional
+            The days in one spectrum. By default, the whole record.
+        speed : float
+            The speed of gravity waves, in m/s, for the dispersion curves.
+        @variable
+
+        Returns
+        -------
+        xarray.Dataset
+            ``psd`` in m2 km day, and in ``dispersion`` the frequencies of Kelvin, Yanai, Rossby and Poincare waves.
+
+        Examples
+        --------
+        @with_maps
+        >>> maps.spectral.wavenumber_frequency(lat=(33, 37)).psd.dims
+        ('frequency', 'wavenumber')
         """
         return spectra.wavenumber_frequency(self._data, lat, segment, speed, variable)
 
+    @documented
     def rotary(self, segment: float | None = None, *, variable: str | None = None) -> xr.Dataset:
-        """The rotary spectrum of the currents of a map, moorings or drifters; negative frequencies turn clockwise.
+        """Give the rotary spectrum of the currents of a map, moorings or drifters.
 
-        `segment` is in days: by default the whole record of a map, and 20 for observations.
+        Parameters
+        ----------
+        segment : float, optional
+            The days in one spectrum: by default the whole record of a map, and 20 for observations.
+        @current
+
+        Returns
+        -------
+        xarray.Dataset
+            ``psd`` along ``frequency``, in cycles a day. Negative frequencies turn clockwise.
+
+        Examples
+        --------
+        @with_maps
+        >>> maps.spectral.rotary().psd.dims
+        ('frequency',)
         """
         data = as_dataset(self._data, "the currents")
         return spectra.rotary(spectra.complex_current(data, variable), segment)
 
+    @documented
     def score_by_wavelength(
         self, truth: Any, *, variable: str | None = None, direction: str | None = None, segment: float | None = None
     ) -> xr.Dataset:
-        """100 (1 - error spectrum / true spectrum) against a gridded truth, and the ``resolution`` at 50 %.
+        """Score this map against a gridded truth, wavelength by wavelength (Ubelmann et al. 2021, 4.2).
 
-        `direction` is "zonal" or "meridional"; by default sections run across the current named by `variable`.
+        Parameters
+        ----------
+        truth : xarray.Dataset
+            The true fields, such as a model's.
+        @variable
+        direction : {"zonal", "meridional"}, optional
+            Of the sections. By default they run across the current named by `variable`.
+        segment : float, optional
+            The length of a section, in km. By default, the map's whole width or height.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``score``, which is 100 (1 - error spectrum / true spectrum), and the ``resolution`` in km at 50 %.
+
+        Examples
+        --------
+        @with_scored
+        >>> bool(100 < blurred.spectral.score_by_wavelength(maps, variable="ugosa").resolution < 250)
+        True
         """
         return spectra.score_by_wavelength(self._data, truth, variable, direction, segment)
 
+    @documented
     def score_by_frequency(
         self, truth: Any, *, variable: str | None = None, segment: float | None = None
     ) -> xr.Dataset:
-        """The same score of the currents, by rotary frequency (Ubelmann et al. 2021, 4.2)."""
+        """Score this map's currents against a gridded truth, by rotary frequency (Ubelmann et al. 2021, 4.2).
+
+        Parameters
+        ----------
+        truth : xarray.Dataset
+            The true currents, such as a model's.
+        @current
+        segment : float, optional
+            The days in one spectrum. By default, the whole record.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``score``, which is 100 (1 - error spectrum / true spectrum), along ``frequency`` in cycles a day.
+
+        Examples
+        --------
+        @with_scored
+        >>> blurred.spectral.score_by_frequency(maps).score.dims
+        ('frequency',)
+        """
         return spectra.score_by_frequency(self._data, truth, variable, segment)

@@ -125,7 +125,7 @@ def _gpu(args: argparse.Namespace) -> None:
 def _experiments(args: argparse.Namespace) -> None:
     from ..experiments import run
 
-    run(args.names)
+    run(args.names, args.seeds, args.quick)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -151,7 +151,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--step", type=float, help="degrees (default: 0.1)")
     add("--freq", help="the time step (default: 1D)")
     add("--method", choices=("miost", "duacs"), help="default: miost")
-    add("--quality", choices=QUALITIES, help="how much miost learns (default: standard)")
+    add("--quality", choices=QUALITIES, help="how much miost learns; or the papers' own setup (default: standard)")
     add("--mdt", metavar="FILE", help="a mean dynamic topography, for adt, ugos and vgos")
     add("--components", metavar="JSON", help="a saved prior, such as a tuned one")
     add("--error", action=argparse.BooleanOptionalAction, help="write error bars (default: only for duacs)")
@@ -206,6 +206,8 @@ def _parser() -> argparse.ArgumentParser:
         "experiments", _experiments, "rerun the papers' experiments in simulation, and print the figures beside theirs"
     )
     add("names", nargs="*", metavar="NAME", help="mesoscale, drifters, equator, arctic or doppler (default: all)")
+    add("--seeds", type=int, default=5, help="how many oceans to simulate (default: 5)")
+    add("--quick", action="store_true", help="run small versions, which show only the signs")
 
     add = command("gpu", _gpu, "check that a GPU gives the CPU's maps, and time both")
     add("--width", type=float, default=20.0, help="of the simulated sea, in degrees (default: 20)")

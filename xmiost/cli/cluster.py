@@ -7,10 +7,10 @@ from typing import Any
 
 import dask
 from dask.callbacks import Callback
-from tqdm.auto import tqdm
 
 from .. import threads
 from ..errors import InputError
+from ..progress import bar as progress_bar
 
 # Monitoring for a dashboard that a local cluster does not have would take time from the workers' own cores.
 UNWATCHED = {
@@ -52,7 +52,7 @@ def cores(client: Any, workers: int | None) -> int:
 def compute(pieces: Any, wanted: list[int], client: Any, progress: bool) -> list[Any]:
     """Some blocks of the array of pieces, with a bar."""
     tasks = pieces.to_delayed(optimize_graph=False)[wanted].tolist()
-    with tqdm(total=len(tasks), desc="Solving tiles", disable=not progress) as bar:
+    with progress_bar("Solving tiles", len(tasks), "tile", progress) as bar:
         if not client:
             with Callback(posttask=lambda key, *_: bar.update(1 if key[0] == pieces.name else 0)):
                 return list(dask.compute(*tasks))

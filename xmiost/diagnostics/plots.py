@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..docstrings import documented
 from ..earth import land
 from ..earth.sphere import longitude_span, wrap
 from ..errors import InputError
@@ -65,12 +66,33 @@ def _quantile(values: Any, share: float) -> float:
     return float(np.quantile(values[np.isfinite(values)], share)) if np.isfinite(values).any() else 1.0
 
 
+@documented
 def map(
     maps: Any, variable: str | None = None, *, time: Any = None, currents: bool = True, ax: Any = None, **style: Any
 ) -> Any:
     """Draw one map, with its currents and the coast.
 
-    `time` picks the nearest map, by default the middle one. `style` goes to ``pcolormesh``.
+    Parameters
+    ----------
+    maps : xarray.Dataset or xarray.DataArray
+        On latitude and longitude, with or without time.
+    variable : str, optional
+        What to colour. By default ``sla``, or else ``adt``.
+    time : date, optional
+        The nearest map is drawn; by default, the middle one.
+    currents : bool
+        Draw arrows, if the maps have currents.
+    @ax
+    @style
+
+    Returns
+    -------
+    @axes
+
+    Examples
+    --------
+    @with_maps
+    >>> ax = xmiost.plot.map(maps, time="2020-01-15")
     """
     maps = as_maps(maps)
     variable = variable or next(str(name) for name in ("sla", "adt", *maps) if name in maps)
@@ -113,8 +135,25 @@ def map(
     return ax
 
 
+@documented
 def tracks(observations: Any, *, ax: Any = None) -> Any:
-    """Draw where the observations are, one colour a platform (one for all, if there are over twelve)."""
+    """Draw where the observations are, one colour a platform (one for all, if there are over twelve).
+
+    Parameters
+    ----------
+    observations : xarray.Dataset
+        What a reader returns.
+    @ax
+
+    Returns
+    -------
+    @axes
+
+    Examples
+    --------
+    >>> import xmiost
+    >>> ax = xmiost.plot.tracks(xmiost.catalog.sample.read())
+    """
     data, ax = as_observations(observations), _axes(ax)
     data = data[["platform"]].isel(obs=slice(None, None, 1 + data.sizes["obs"] // 500_000)).compute()
     known = np.isfinite(data.longitude.values + data.latitude.values)
@@ -135,8 +174,25 @@ def tracks(observations: Any, *, ax: Any = None) -> Any:
     return ax
 
 
+@documented
 def spectra(result: xr.Dataset, *, ax: Any = None) -> Any:
-    """Draw the spectra that a ``.spectral`` method returned, with the crossing marked if there is one."""
+    """Draw spectra, with the resolution marked if there is one.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What a ``.spectral`` method returned, for one region, box or station.
+    @ax
+
+    Returns
+    -------
+    @axes
+
+    Examples
+    --------
+    @with_scored
+    >>> ax = xmiost.plot.spectra(blurred.spectral.effective_resolution(track, segment=600))
+    """
     names = {"psd": "spectrum", "psd_ref": "reference", "psd_study": "map", "psd_diff": "error"}
     names = {name: label for name, label in names.items() if name in result}
     if not names or result[next(iter(names))].squeeze().ndim != 1:
@@ -167,8 +223,25 @@ def spectra(result: xr.Dataset, *, ax: Any = None) -> Any:
     return ax
 
 
+@documented
 def dispersion(result: xr.Dataset, *, ax: Any = None) -> Any:
-    """Draw a wavenumber-frequency spectrum under the curves of the equatorial waves."""
+    """Draw a wavenumber-frequency spectrum under the curves of the equatorial waves.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What ``.spectral.wavenumber_frequency`` returned.
+    @ax
+
+    Returns
+    -------
+    @axes
+
+    Examples
+    --------
+    @with_maps
+    >>> ax = xmiost.plot.dispersion(maps.spectral.wavenumber_frequency())
+    """
     ax, shown = _axes(ax), result.isel(frequency=slice(1, None))
     level, k = np.log10(np.maximum(shown.psd.values, 1e-30)), 1e3 * shown.wavenumber.values
     mesh = ax.pcolormesh(
@@ -196,8 +269,26 @@ def dispersion(result: xr.Dataset, *, ax: Any = None) -> Any:
     return ax
 
 
+@documented
 def resolution(result: xr.Dataset, *, ax: Any = None, **style: Any) -> Any:
-    """Draw a map of effective resolution, from ``effective_resolution(track, box=...)``."""
+    """Draw a map of effective resolution, in km.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What ``.spectral.effective_resolution(track, box=...)`` returned.
+    @ax
+    @style
+
+    Returns
+    -------
+    @axes
+
+    Examples
+    --------
+    @with_scored
+    >>> ax = xmiost.plot.resolution(blurred.spectral.effective_resolution(track, segment=600, box=6))
+    """
     scale = {
         "cmap": _colours("haline"),
         "vmin": _quantile(result.resolution, 0.02),
@@ -207,8 +298,26 @@ def resolution(result: xr.Dataset, *, ax: Any = None, **style: Any) -> Any:
     return ax
 
 
+@documented
 def gain(result: xr.Dataset, *, ax: Any = None, **style: Any) -> Any:
-    """Draw the change of error variance, from ``.altimetry.gain``. Blue is a gain."""
+    """Draw the change of error variance, in percent. Blue is a gain.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What ``.altimetry.gain`` returned, by box.
+    @ax
+    @style
+
+    Returns
+    -------
+    @axes
+
+    Examples
+    --------
+    @with_scored
+    >>> ax = xmiost.plot.gain(maps.altimetry.gain(blurred, track))
+    """
     limit = min(max(_quantile(abs(result.gain), 0.9), 1), 100)
     _field(
         ax := _axes(ax),

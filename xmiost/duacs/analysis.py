@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,8 +29,8 @@ GAUSSIAN_REACH = 1.4  # for its scale, over that of a covariance whose scale is 
 SHORTEST_LENGTH, SHORTEST_TIME = 30.0, 2.0  # km and days, over which the variance is mapped
 # An error costs a triangular solve. In a block of a fine grid, only what the nearest observations explain is
 # computed at each. What the others add to that is small and smooth: it is interpolated between Chebyshev nodes.
-ERROR_NODES = (slice(0, 1), 5), (slice(1, 3), 4)  # along x and y: for the height, and for its slopes
-FEWEST_PLACES = 50
+NODES = np.polynomial.chebyshev.chebpts1(5)  # along x and y
+TO_POLYNOMIAL = np.linalg.inv(np.vander(NODES))
 SPACE_OVER_TIME = 2.5  # a scale of distance makes an observation as remote as this many scales of time
 WIDEST_SMOOTH_BLOCK = 1.5  # scales
 
@@ -51,19 +50,9 @@ def blocks_along(position: np.ndarray, overlap: float = OVERLAP) -> Iterator[Mem
             yield Members(block, index, Span(block - 0.5, block + 0.5, True, True).weight(position[index], overlap))
 
 
-@cache
-def _nodes(count: int) -> np.ndarray:
-    return np.polynomial.chebyshev.chebpts1(count)
-
-
-def _lagrange(count: int, position: np.ndarray) -> np.ndarray:
-    """The weights of those nodes at positions in -1..1, on (point, node)."""
-    return np.vander(position, count) @ _from_values(count)
-
-
-@cache
-def _from_values(count: int) -> np.ndarray:
-    return np.linalg.inv(np.vander(_nodes(count)))
+def _lagrange(position: np.ndarray) -> np.ndarray:
+    """The weights of the NODES at positions in -1..1, on (point, node)."""
+    return np.vander(position, NODES.size) @ TO_POLYNOMIAL
 
 
 @dataclass(frozen=True)
@@ -117,16 +106,14 @@ class Analysis:
         """At `place`, on a last axis, and `lag`: either a column of times, or each place's own."""
         block, targets = local.block, local.block.frame(place, lag)
         is_smooth = self.side < WIDEST_SMOOTH_BLOCK * min(block.scales.lx, block.scales.ly)
-        if not is_smooth or lag.ndim == 1 or local.weights.size <= NEAREST or place.size <= FEWEST_PLACES:
+        if not is_smooth or lag.ndim == 1 or local.weights.size <= NEAREST or place.size <= 2 * NODES.size**2:
             return local.error_shares(local.explained(targets).sum(axis=0))
         width, (near, _) = (0.5 + OVERLAP) * self.side, local.explained(targets, NEAREST)
         offset = (place - block.centre) / width
-        for which, count in ERROR_NODES:
-            nodes = block.centre + width * (_nodes(count) + 1j * _nodes(count)[:, None]).ravel()
-            _, at_nodes = local.explained(block.frame(nodes, lag), which=which)
-            weights = _lagrange(count, offset.imag)[:, :, None] * _lagrange(count, offset.real)[:, None]
-            near[which] += np.maximum(at_nodes @ weights.reshape(place.size, -1).T, 0)
-        return local.error_shares(near)
+        nodes = block.centre + width * (NODES + 1j * NODES[:, None]).ravel()
+        _, at_nodes = local.explained(block.frame(nodes, lag))
+        weights = _lagrange(offset.imag)[:, :, None] * _lagrange(offset.real)[:, None]
+        return local.error_shares(near + np.maximum(at_nodes @ weights.reshape(place.size, -1).T, 0))
 
     def _in_block(
         self, block: Block, near: Data, place: np.ndarray, days: np.ndarray, paired: bool, error: bool

@@ -10,7 +10,7 @@ from .data import Data
 from .options import Scales
 
 BATCH = 400  # targets whose covariances are held at once
-NEAREST = 176  # observations
+NEAREST = 192  # observations
 LEAST_NOISE = 1e-6  # of the signal's variance
 SINGLE_PRECISION_NOISE = 1e-3  # with more, the rounding of float32 is lost in it
 
@@ -34,7 +34,7 @@ class Block:
 
 
 class Local:
-    """`points` are the observations in the block's frame, the nearest first; `mean` is removed from them for the analysis."""
+    """`points` are the observations in the block's frame, the nearest first. `mean` is taken out of them."""
 
     def __init__(self, block: Block, data: Data, points: np.ndarray, mean: float) -> None:
         white, long = np.maximum(data.white / block.variance, LEAST_NOISE), data.long / block.variance
@@ -56,19 +56,20 @@ class Local:
         north /= self.block.scales.ly
         return result.reshape(targets.shape)
 
-    def explained(self, targets: np.ndarray, count: int | None = None, which: slice = slice(3)) -> np.ndarray:
-        """c' A^-1 c (Eq. 2) for `which` of the three, from the first `count` observations: on (2, which, ...).
+    def explained(self, targets: np.ndarray, count: int | None = None) -> np.ndarray:
+        """c' A^-1 c (Eq. 2) for the same three, from the first `count` observations.
 
-        The first part is what the NEAREST explain by themselves, and the second is what the others add.
+        It has two parts, on a first axis. The first is what the NEAREST explain by themselves, and the
+        second is what the others add.
         """
         flat, points, parts = targets.reshape(3, -1), np.ascontiguousarray(self.points[:, :count]), []
         for start in range(0, flat.shape[1], BATCH):
             some = np.ascontiguousarray(flat[:, start : start + BATCH], self.dtype)
             vectors = np.empty((*some.shape, points.shape[1]), self.dtype)
             covariance.between(some, points, *self.shape, vectors)
-            lapack.whiten(self.factor, vectors := vectors[which])
+            lapack.whiten(self.factor, vectors)
             parts.append([np.einsum("...i,...i->...", part, part) for part in np.split(vectors, [NEAREST], axis=-1)])
-        return np.concatenate(parts, axis=-1).reshape(2, -1, *targets.shape[1:])
+        return np.concatenate(parts, axis=-1).reshape(2, *targets.shape)
 
     def error_shares(self, explained: np.ndarray) -> np.ndarray:
         """The error variances, over the variances of the eddies' height and slopes."""

@@ -1,5 +1,7 @@
 """The experiments of Ballarotta et al. 2023, table 3. SARAL is withheld, and a fifth of the drifters."""
 
+from itertools import product
+
 import numpy as np
 import xarray as xr
 
@@ -11,16 +13,29 @@ from ..prepare.drifters import correct_drifters
 from .figure import Figure
 
 MISSIONS = ["j3", "c2", "s3a", "s3b", "h2b", "al"]
-WINDOW, MAPPED = ("2019-01-01", "2019-03-22"), ("2019-01-21", "2019-03-01")
+# The scales among which DUACS may choose, in km and days. None is its own law of latitude.
+LENGTHS, TIMES = (None, 75.0, 100.0, 150.0), (None, 5.0, 7.0, 10.0)
 
 
-def _altimetry(ocean: simulate.Ocean, box: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
-    return simulate.sample(ocean, simulate.tracks(MISSIONS, box), noise=0.03).altimetry.split("al")
+def _periods(quick: bool) -> tuple[tuple[str, str], tuple[str, str]]:
+    """The days observed, and those mapped."""
+    if quick:
+        return ("2019-01-11", "2019-02-15"), ("2019-01-21", "2019-02-05")
+    return ("2019-01-01", "2019-03-22"), ("2019-01-21", "2019-03-01")
 
 
-def _energetic() -> tuple[simulate.Ocean, xr.Dataset, xr.Dataset]:
-    box = make_grid((-58, -42), (32, 44), WINDOW)
-    return simulate.quasigeostrophic(box), box, make_grid((-55, -45), (34, 42), MAPPED)
+def _quality(quick: bool) -> str:
+    return "fast" if quick else "standard"
+
+
+def _altimetry(ocean: simulate.Ocean, box: xr.Dataset, seed: int) -> tuple[xr.Dataset, xr.Dataset]:
+    return simulate.sample(ocean, simulate.tracks(MISSIONS, box), noise=0.03, seed=seed).altimetry.split("al")
+
+
+def _energetic(seed: int, quick: bool) -> tuple[simulate.Ocean, xr.Dataset, xr.Dataset]:
+    observed, mapped = _periods(quick)
+    box = make_grid((-56, -44), (33, 43), observed) if quick else make_grid((-58, -42), (32, 44), observed)
+    return simulate.quasigeostrophic(box, seed=seed), box, make_grid((-55, -45), (34, 42), mapped)
 
 
 def _change(
@@ -29,84 +44,75 @@ def _change(
     return maps.altimetry.gain(reference, withheld, by=None, band=band).gain
 
 
-def mesoscale() -> dict[str, Figure]:
-    """MIOST against DUACS, in quasi-geostrophic turbulence of 20 cm"""
-    ocean, box, grid = _energetic()
-    tracks, withheld = _altimetry(ocean, box)
-    miost, duacs = tracks.miost.map(grid), tracks.duacs.map(grid, error=False)
-    return {
-        "all": Figure("change of error variance, all scales", float(_change(miost, duacs, withheld)), "%", "-10.2 %"),
-        "band": Figure(
-            "change of error variance, 65-500 km", float(_change(miost, duacs, withheld, (65, 500))), "%", "-9.9 %"
-        ),
-    }
+def mesoscale(seed: int, quick: bool = False) -> dict[str, Figure]:
+    """MIOST against DUACS at its best scales, in quasi-geostrophic turbulence of 20 cm"""
+    ocean, box, grid = _energetic(seed, quick)
+    tracks, withheld = _altimetry(ocean, box, seed)
+    miost = tracks.miost.map(grid, quality=_quality(quick))
+    # The scales are chosen on the very track that scores the maps, which favours DUACS.
+    scales = [(None, None), (None, 7.0)] if quick else product(LENGTHS, TIMES)
+    tried = [tracks.duacs.map(grid, error=False, lx=length, ly=length, lt=time) for length, time in scales]
+    figures, papers = {}, {"all scales": "-10.2 %", "65-500 km": "-9.9 %"}
+    for (name, paper), band in zip(papers.items(), (None, (65, 500)), strict=True):
+        changes = [float(_change(miost, duacs, withheld, band)) for duacs in tried]
+        figures[name] = Figure(f"change of error variance, {name}", max(changes), "%", paper)
+        figures[f"{name}, default"] = Figure("the same against DUACS's default scales", changes[0], "%")
+    return figures
 
 
-def drifters() -> dict[str, Figure]:
+def drifters(seed: int, quick: bool = False) -> dict[str, Figure]:
     """100 drifters added to the altimeters, in the same ocean with wind-driven currents"""
-    ocean, box, grid = _energetic()
-    tracks, flow = _altimetry(ocean, box)[0], ocean + simulate.slab_layer(box)
-    buoys = correct_drifters(simulate.sample(flow, simulate.drifters(flow, box), noise=0.03))
-    used, withheld = buoys.altimetry.split()
-    change = _change(combine([tracks, used]).miost.map(grid), tracks.miost.map(grid), withheld)
-    papers = {"u": "-1.5 %", "v": "-0.7 %"}
-    return {
-        name: Figure(
-            f"change of error variance of {name}, on withheld buoys", float(change.sel(variable=name)), "%", paper
-        )
-        for name, paper in papers.items()
-    }
+    ocean, box, grid = _energetic(seed, quick)
+    (tracks, _), flow = _altimetry(ocean, box, seed), ocean + simulate.slab_layer(box, seed=seed)
+    buoys = simulate.sample(flow, simulate.drifters(flow, box, seed=seed), noise=0.03, seed=seed)
+    used, withheld = correct_drifters(buoys).altimetry.split(seed=seed)
+    both, alone = (each.miost.map(grid, quality=_quality(quick)) for each in (combine([tracks, used]), tracks))
+    change, figures = _change(both, alone, withheld), {}
+    for name, paper in (("u", "-1.5 %"), ("v", "-0.7 %")):
+        what = f"change of error variance of {name}, on withheld buoys"
+        figures[name] = Figure(what, float(change.sel(variable=name)), "%", paper)
+    return figures
 
 
-def equator() -> dict[str, Figure]:
+def equator(seed: int, quick: bool = False) -> dict[str, Figure]:
     """the wave components, in Rossby waves with Matsuno's modes and instability waves"""
-    ocean, box = simulate.RossbyWaves(0.1) + simulate.EquatorialWaves(), make_grid((196, 224), (-12, 12), WINDOW)
-    tracks, withheld = _altimetry(ocean, box)
-    grid = make_grid((200, 220), (-8, 8), MAPPED, step=0.25, freq="12h")
+    observed, mapped = _periods(quick)
+    ocean = simulate.RossbyWaves(0.1, seed=seed) + simulate.EquatorialWaves(seed=seed)
+    tracks, withheld = _altimetry(ocean, make_grid((196, 224), (-12, 12), observed), seed)
+    grid = make_grid((200, 220), (-8, 8), mapped, step=0.25, freq="12h")
+    band = make_grid((200, 220), (-5, 5), mapped, step=1, freq="12h")
     without = [Geostrophy(), LargeScale(), LargeScale(timescale=4), PassBias()]
-    maps = {"waves": tracks.miost.map(grid), "plain": tracks.miost.map(grid, components=without)}
-    band = make_grid((200, 220), (-5, 5), MAPPED, step=1, freq="12h")
+    waves, plain = (tracks.miost.map(grid, components=own, quality=_quality(quick)) for own in (None, without))
 
-    def fast(field: xr.Dataset) -> float:
-        psd = field.sel(band.coords).spectral.wavenumber_frequency().psd
+    def fast_energy(maps: xr.Dataset) -> float:
+        psd = maps.sel(band.coords).spectral.wavenumber_frequency().psd
         return float(psd.sel(frequency=slice(1 / 7.5, 1 / 3.7), wavenumber=slice(-1 / 2000, 1 / 2000)).sum())
 
-    truth = fast(ocean.to_grid(band, currents=False))
+    truth = fast_energy(ocean.to_grid(band, currents=False))
+    ours, theirs = (100 * fast_energy(maps) / truth for maps in (waves, tracks.duacs.map(band, error=False)))
     return {
         "waves": Figure(
-            "change of error variance with the waves",
-            float(_change(maps["waves"], maps["plain"], withheld)),
-            "%",
-            "-3.0 %",
+            "change of error variance with the waves", float(_change(waves, plain, withheld)), "%", "-3.0 %"
         ),
-        "miost": Figure(
-            "energy at 4-7 days beyond 2,000 km, over the truth's: MIOST",
-            100 * fast(maps["waves"]) / truth,
-            "%",
-            "peaks resolved",
-        ),
-        "duacs": Figure(
-            "the same for DUACS", 100 * fast(tracks.duacs.map(band, error=False)) / truth, "%", "filtered out"
-        ),
+        "miost": Figure("energy at 4-7 days beyond 2,000 km, over the truth's: MIOST", ours, "%", "peaks resolved"),
+        "duacs": Figure("the same for DUACS, at its default scales", theirs, "%", "filtered out"),
     }
 
 
-def arctic() -> dict[str, Figure]:
+def arctic(seed: int, quick: bool = False) -> dict[str, Figure]:
     """leads under ice north of 75N"""
-    ocean, box = simulate.RossbyWaves(0.08), make_grid((-180, 180), (70, 90), WINDOW, step=1)
-    tracks = _altimetry(ocean, make_grid((-180, 180), (70, 75), WINDOW, step=1))[0]
-    leads = simulate.sample(ocean, simulate.leads(box), noise=0.04, seed=1)
-    grid = make_grid((-180, 180), (76, 88), MAPPED, step=(1, 0.25), freq="5D")
+    (observed, mapped), ocean = _periods(quick), simulate.RossbyWaves(0.08, seed=seed)
+    lon = (140, 200) if quick else (-180, 180)
+    tracks, _ = _altimetry(ocean, make_grid(lon, (70, 75), observed, step=1), seed)
+    points = simulate.leads(make_grid(lon, (70, 90), observed, step=1), seed=seed)
+    leads = simulate.sample(ocean, points, noise=0.04, seed=seed + 1000)
+    grid = make_grid(lon, (76, 88), mapped, step=(1, 0.25), freq="5D")
     truth, figures = ocean.to_grid(grid, currents=False).sla, {}
-    sea, area = xr.DataArray(as_grid(grid).points.sea, dims=truth.dims[1:]), np.cos(np.radians(grid.latitude))
-    for name, observations in (("with", combine([tracks, leads])), ("without", tracks)):
-        maps = observations.miost.map(grid).sla
-        error, signal = (float((field**2).weighted(area * sea).mean()) for field in (maps.fillna(0) - truth, truth))
-        figures[f"mapped_{name}"] = Figure(
-            f"ice-covered area mapped, {name} leads",
-            100 * float(maps.notnull().weighted(area * sea).mean()),
-            "%",
-            "gap-free" if name == "with" else "a gap",
-        )
+    area = xr.DataArray(as_grid(grid).points.sea, dims=truth.dims[1:]) * np.cos(np.radians(grid.latitude))
+    for name, observations, paper in (("with", combine([tracks, leads]), "gap-free"), ("without", tracks, "a gap")):
+        maps = observations.miost.map(grid, quality=_quality(quick)).sla
+        error, signal = (float((field**2).weighted(area).mean()) for field in (maps.fillna(0) - truth, truth))
+        share = 100 * float(maps.notnull().weighted(area).mean())
+        figures[f"mapped_{name}"] = Figure(f"ice-covered area mapped, {name} leads", share, "%", paper)
         figures[f"explained_{name}"] = Figure(f"its variance explained, {name} leads", 100 * (1 - error / signal), "%")
     return figures

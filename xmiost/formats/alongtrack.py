@@ -5,6 +5,7 @@ from functools import partial
 
 import xarray as xr
 
+from ..docstrings import documented
 from ..errors import InputError
 from ..io.platforms import UNNAMED, default_platform
 from ..io.schema import Kind, assemble, constant, file_reader, read_observations, refuse_map
@@ -39,6 +40,7 @@ def alongtrack(found: Finder, platform: str | None = None, kind: Kind = Kind.NAD
     return assemble(found, fields, default_platform(found.data.attrs, found.origin, UNNAMED), kind)
 
 
+@documented
 def open_alongtrack(
     source: Source,
     *,
@@ -50,22 +52,16 @@ def open_alongtrack(
 ) -> xr.Dataset:
     """Read along-track sea level anomalies.
 
+    Unfiltered heights are preferred, as MIOST measures the noise itself.
+
     Parameters
     ----------
-    source : path, glob, folder, URL, Dataset, DataFrame, or a list of these
-        netCDF, zarr, Parquet or CSV, also zipped or gzipped.
-    platform : str, optional
-        The mission's name. By default it comes from a column, the file name or the attributes.
-    variables : mapping, optional
-        The file's name for a role, such as ``{"sla": "sla_filtered"}``. Unfiltered heights are preferred by default.
-        A name may include its netCDF group, as in ``"data_01/ku/ssha"``.
-    units : mapping, optional
-        Units that the file lacks or has wrong, such as ``{"sla": "cm", "time": "days since 1950-01-01"}``.
-    lazy : bool
-        Return dask arrays, one chunk a file. Each local file is still checked once, on opening; of a remote
-        netCDF-4 file or zarr store, only the metadata and axes are fetched.
-    skip_corrupt : bool
-        Warn of unreadable files and list them in the attribute ``skipped_files``, in place of an error.
+    @source
+    @platform
+    @variables
+    @units
+    @lazy
+    @skip_corrupt
 
     Returns
     -------
@@ -74,6 +70,14 @@ def open_alongtrack(
         ``lwe``, ``cycle`` and ``track`` where the files have them. The attribute ``dropped_missing`` counts the
         rows left out; ``missing_flagged`` and ``missing_impossible`` say how many of them were flagged as bad,
         or out of range.
+
+    Examples
+    --------
+    >>> import pandas as pd, xmiost
+    >>> table = pd.DataFrame({"time": ["2021-02-01 06:00"], "lon": [5.0], "lat": [38.0], "sla": [25.0]})
+    >>> table.to_csv("track.csv", index=False)
+    >>> xmiost.open_alongtrack("track.csv", platform="j3", units={"sla": "cm"}).sla.values.tolist()
+    [0.25]
     """
     read = file_reader(partial(alongtrack, platform=platform), variables, units)
     return read_observations(source, read, lazy=lazy, skip_corrupt=skip_corrupt)

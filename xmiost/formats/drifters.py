@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from ..docstrings import documented
 from ..earth.constants import DAY, DEGREE, to_days
 from ..earth.sphere import distance, wrap
 from ..errors import InputError
@@ -158,6 +159,7 @@ def drifters(found: Finder) -> xr.Dataset:
     return data.assign({name: data[name].copy(data=data[name].variable.where(both).data) for name in "uv"})
 
 
+@documented
 def open_drifters(
     source: Source,
     *,
@@ -166,12 +168,32 @@ def open_drifters(
     lazy: bool = False,
     skip_corrupt: bool = False,
 ) -> xr.Dataset:
-    """Read drifter velocities, as they were measured. The arguments are those of :func:`open_alongtrack`.
+    """Read drifter velocities, as they were measured.
 
-    The result has ``u`` and ``v`` (m/s), ``drogue`` (1 on, 0 lost, NaN unknown) and each drifter's identifier as
-    ``platform``; in a file without identifiers, fixes are linked into trajectories by their distance, and named
-    after their first fix. A file with positions only gives the velocities between them. These are total currents:
-    :func:`correct_drifters` turns them into geostrophic anomalies, and a file saved after that reopens as such.
+    These are total currents. :func:`correct_drifters` turns them into geostrophic anomalies, and a file saved after
+    that reopens as such. A file with positions only gives the velocities between them.
+
+    Parameters
+    ----------
+    @source
+    @variables
+    @units
+    @lazy
+    @skip_corrupt
+
+    Returns
+    -------
+    xarray.Dataset
+        ``u`` and ``v`` (m/s), ``drogue`` (1 on, 0 lost, NaN unknown) and each drifter's identifier as ``platform``. In
+        a file without identifiers, fixes are linked into trajectories by their distance, and named after their first
+        fix.
+
+    Examples
+    --------
+    >>> import pandas as pd, xmiost
+    >>> fix = {"id": [7], "time": ["2021-02-01"], "lon": [5.0], "lat": [38.0], "ve": [0.25], "vn": [-0.5]}
+    >>> xmiost.open_drifters(pd.DataFrame(fix)).v.values.tolist()
+    [-0.5]
     """
     return read_observations(
         source, file_reader(drifters, variables, units, numbered_columns), lazy=lazy, skip_corrupt=skip_corrupt

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..docstrings import documented
 from ..errors import DataWarning, InputError, numbers
 from ..io import text
 from ..io.names import simplify
@@ -91,6 +92,7 @@ def _gauges(raw: xr.Dataset, origin: str, position: Any, variables: Any, units: 
     return gauges(Finder(raw, origin, variables, units, screen=True), position)
 
 
+@documented
 def open_tide_gauges(
     source: Source,
     *,
@@ -99,19 +101,30 @@ def open_tide_gauges(
     units: Mapping[str, str] | None = None,
     skip_corrupt: bool = False,
 ) -> xr.Dataset:
-    """Read tide gauges onto ``(station, time)``. The other arguments are those of :func:`open_alongtrack`.
+    """Read tide gauges, as they are: no correction is applied.
 
     Parameters
     ----------
+    @source
     position : (longitude, latitude), optional
-        For a file that does not hold it.
+        In degrees, for a file that does not hold it.
+    @variables
+    @units
+    @skip_corrupt
 
     Returns
     -------
     xarray.Dataset
-        ``sla`` in m, on each gauge's own datum and with no correction applied; and ``sla_altimetry`` where the
-        files hold collocated altimetry. Times are rounded to the minute. Flagged and impossible values are NaN, and
-        are counted in the attributes ``missing_flagged`` and ``missing_impossible``.
+        ``sla`` in m on ``(station, time)``, on each gauge's own datum; and ``sla_altimetry`` where the files hold
+        collocated altimetry. Times are rounded to the minute. Flagged and impossible values are NaN, and are counted in
+        the attributes ``missing_flagged`` and ``missing_impossible``.
+
+    Examples
+    --------
+    >>> import pandas as pd, xmiost
+    >>> record = pd.DataFrame({"time": ["2021-02-01", "2021-02-02"], "sea_level": [1250, 1500]})
+    >>> xmiost.open_tide_gauges(record, position=(5.35, 43.28), units={"sla": "mm"}).sla.values.tolist()
+    [[1.25, 1.5]]
     """
     convert = partial(_gauges, position=position, variables=variables or {}, units=units or {})
     read = partial(read_each, convert=convert, columns=(variables or {}).values(), parser=headerless)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..docstrings import documented
 from ..earth.sphere import wrap
 from ..errors import InputError
 from ..io.names import STANDARD_NAMES, base_name, simplify, unit_factor
@@ -154,6 +155,7 @@ def as_field(data: Any, what: str) -> xr.DataArray:
     return field.load()
 
 
+@documented
 def open_maps(
     source: Source,
     *,
@@ -164,9 +166,29 @@ def open_maps(
 ) -> xr.Dataset:
     """Read gridded maps or a mean dynamic topography, joining files along time.
 
-    The arguments are those of :func:`open_alongtrack`. The result is on ``(time, latitude, longitude)``,
-    in metres and metres per second. Use ``lazy=True`` for more maps than fit in memory. A model's curvilinear
-    grid is interpolated onto axes with half its spacing; currents along its own axes are left out.
+    A model's curvilinear grid is interpolated onto axes with half its spacing; currents along its own axes are left
+    out.
+
+    Parameters
+    ----------
+    @source
+    @variables
+    @units
+    lazy : bool
+        Return dask arrays, for more maps than fit in memory.
+    @skip_corrupt
+
+    Returns
+    -------
+    xarray.Dataset
+        On ``(time, latitude, longitude)``, in m and m/s.
+
+    Examples
+    --------
+    @with_maps
+    >>> files = xmiost.write_product(maps.isel(time=slice(3)), "daily")
+    >>> xmiost.open_maps("daily").sla.shape
+    (3, 51, 61)
     """
 
     def convert(raw: xr.Dataset, origin: str) -> xr.Dataset:

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from ..docstrings import documented
 from ..errors import InputError
 from ..io.platforms import default_platform
 from ..io.schema import DIM, Kind, assemble, by_time, concatenate, refuse_map
@@ -51,11 +52,26 @@ def as_observations(data: Any) -> xr.Dataset:
     return result.assign_attrs(data.attrs)
 
 
+@documented
 def combine(sources: Iterable[xr.Dataset]) -> xr.Dataset:
     """Join tracks, drifters, leads, swaths and radials into one Dataset of observations.
 
-    Each row keeps its own measurements, with NaN for the others, and its ``kind``.
-    The result is lazy if any source is.
+    Parameters
+    ----------
+    sources : list of xarray.Dataset
+        What the readers return.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each row keeps its own measurements, with NaN for the others, and its ``kind``. It is lazy if any source is.
+
+    Examples
+    --------
+    @with_ocean
+    >>> points = xmiost.simulate.tracks("j3", grid), xmiost.simulate.drifters(ocean, grid, count=2)
+    >>> {"sla", "u", "v"} <= set(xmiost.combine([xmiost.simulate.sample(ocean, each) for each in points]))
+    True
     """
     parts = [as_observations(part) for part in ([sources] if isinstance(sources, xr.Dataset) else sources)]
     if not parts:

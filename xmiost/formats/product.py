@@ -17,6 +17,7 @@ import xarray as xr
 
 from .. import limits
 from .._version import __version__
+from ..docstrings import documented
 from ..earth.constants import to_days
 from ..errors import InputError
 from ..io.atomic import atomic, upload, write_netcdf
@@ -41,6 +42,10 @@ TIME = {
     "standard_name": "time",
     "units": "days since 1950-01-01 00:00:00",
 }
+KEYWORDS = (
+    "EARTH SCIENCE > OCEANS > SEA SURFACE TOPOGRAPHY > SEA SURFACE HEIGHT",
+    "EARTH SCIENCE > OCEANS > OCEAN CIRCULATION > OCEAN CURRENTS",
+)
 # Of the maps' own attributes only the record of our run is kept, so a product never claims another producer.
 KEPT = re.compile(
     r"method|settings|tiling|components|iterations|residual|converged|tiles.*|observations_.*|dropped_.*|skipped_files"
@@ -94,8 +99,11 @@ def encode(maps: xr.Dataset, attrs: Mapping[str, Any] | None = None) -> xr.Datas
     ends = maps.time.values[[0, -1]] + np.array([-1, 1]) * np.timedelta64(round(step * 43200), "s")
     start, end = np.datetime_as_string(ends, "s", timezone="UTC").tolist()
     overall = {
-        "Conventions": "CF-1.8",
+        "Conventions": "CF-1.8, ACDD-1.3",
         "title": f"Sea level and surface currents: {method} maps",
+        "summary": f"Gridded ({method}) fields of {', '.join(map(str, maps))}, from {start[:10]} to {end[:10]}.",
+        "keywords": ", ".join(KEYWORDS),
+        "keywords_vocabulary": "GCMD Science Keywords",
         "source": f"xmiost {__version__}",
         "history": f"{now}: written by xmiost {__version__}",
         "date_created": now,
@@ -122,6 +130,9 @@ def encode(maps: xr.Dataset, attrs: Mapping[str, Any] | None = None) -> xr.Datas
                 "_FillValue": FILL,
                 "grid_mapping": "crs",
                 "coordinates": "longitude latitude",
+                "coverage_content_type": "qualityInformation"
+                if str(name).startswith("err_")
+                else "physicalMeasurement",
             }
             | ({"ancillary_variables": f"err_{name}"} if f"err_{name}" in maps else {})
         )
@@ -239,6 +250,7 @@ def _write_to_url(maps: xr.Dataset, url: str, zone: str, attrs: Any, overwrite: 
     return written
 
 
+@documented
 def write_product(
     maps: xr.Dataset,
     path: str | os.PathLike[str],
@@ -257,6 +269,8 @@ def write_product(
     path : path or URL
         A name ending in ``.nc`` or ``.zarr`` gives one file or store. Any other is a folder, for daily files named
         ``dt_{zone}_allsat_phy_l4_{date}_{production}.nc``.
+    zone : str
+        The region's name in those files' names.
     attrs : mapping, optional
         More global attributes, such as your ``institution``.
     overwrite : bool
@@ -266,6 +280,12 @@ def write_product(
     -------
     list of Path
         What was written; for a URL, a list of str. Each file or store appears whole, or not at all.
+
+    Examples
+    --------
+    @with_maps
+    >>> [path.name for path in xmiost.write_product(maps, "maps.nc", attrs={"institution": "My laboratory"})]
+    ['maps.nc']
     """
     maps = normalise(Finder(as_dataset(maps, "the maps"), "the maps", fills=False), regrid=False)
     if "time" not in maps.dims:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import xarray as xr
 
+from ..docstrings import documented
 from ..io.platforms import default_platform
 from ..io.schema import Kind, assemble, file_reader, read_observations
 from ..io.sources import Source
@@ -23,6 +24,7 @@ def radials(found: Finder) -> xr.Dataset:
     return assemble(found, fields, default_platform(found.data.attrs, found.origin, "doppler"), Kind.TOTAL_CURRENT)
 
 
+@documented
 def open_radials(
     source: Source,
     *,
@@ -31,12 +33,29 @@ def open_radials(
     lazy: bool = False,
     skip_corrupt: bool = False,
 ) -> xr.Dataset:
-    """Read CODAR ``.ruv`` files, netCDF radials, SKIMulator files or tables.
+    """Read the radial velocities of a coastal radar or a Doppler satellite.
 
-    The arguments are those of :func:`open_alongtrack`.
+    Parameters
+    ----------
+    source : path, glob, folder, URL, Dataset, DataFrame, or a list of these
+        CODAR ``.ruv`` files, netCDF radials, SKIMulator files or tables.
+    @variables
+    @units
+    @lazy
+    @skip_corrupt
 
-    The result has ``radial_velocity`` (m/s) and ``azimuth`` (degrees anticlockwise from east), such that
-    radial_velocity = u cos(azimuth) + v sin(azimuth). Files of total vectors, such as ``.tuv``, give ``u`` and ``v``.
+    Returns
+    -------
+    xarray.Dataset
+        ``radial_velocity`` (m/s) and ``azimuth`` (degrees anticlockwise from east), such that radial_velocity =
+        u cos(azimuth) + v sin(azimuth). Files of total vectors, such as ``.tuv``, give ``u`` and ``v``.
+
+    Examples
+    --------
+    >>> import pandas as pd, xmiost
+    >>> cell = {"time": ["2021-02-01"], "lon": [3.0], "lat": [41.0], "radial_velocity": [0.25], "azimuth": [90.0]}
+    >>> xmiost.open_radials(pd.DataFrame(cell)).radial_velocity.values.tolist()
+    [0.25]
     """
     return read_observations(
         source, file_reader(radials, variables, units, codar.parse), lazy=lazy, skip_corrupt=skip_corrupt

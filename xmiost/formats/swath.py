@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..docstrings import documented
 from ..earth.constants import DAY, GROUND_SPEED, to_dates, to_days
 from ..earth.sphere import cartesian, distance, geographic
 from ..errors import DataWarning, InputError, positive
@@ -106,6 +107,7 @@ def swath(found: Finder, spacing: float, time: Any, nadir: bool) -> xr.Dataset:
     return data.assign_attrs(dropped_missing=int((~valid).sum()), dropped_nadir=int((valid & ~keep).sum()))
 
 
+@documented
 def open_swath(
     source: Source,
     *,
@@ -119,10 +121,9 @@ def open_swath(
 ) -> xr.Dataset:
     """Read SWOT passes, of level 3 or of level 2 LR, and average them in cells.
 
-    The other arguments are those of :func:`open_alongtrack`.
-
     Parameters
     ----------
+    @source
     spacing : float
         The side of a cell, in km.
     time : date, optional
@@ -130,6 +131,24 @@ def open_swath(
     nadir : bool
         Keep the nadir points that the product inserts in the swath. They are left out by default, as they
         would count twice beside the mission ``swon``.
+    @variables
+    @units
+    @lazy
+    @skip_corrupt
+
+    Returns
+    -------
+    xarray.Dataset
+        ``sla`` (m) and ``cross_track_distance`` (km) of each cell, on the dimension ``obs``.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xmiost
+    >>> across, along = np.meshgrid(np.arange(-60.0, 61, 2), np.arange(0.0, 100, 2))  # km
+    >>> fields = {"longitude": -50 + across / 88, "latitude": 38 + along / 111, "ssha": 0.1 + 0 * along}
+    >>> image = xr.Dataset({name: (("num_lines", "num_pixels"), values) for name, values in fields.items()})
+    >>> round(float(xmiost.open_swath(image, time="2023-08-01").sla.mean()), 3)
+    0.1
     """
     positive("spacing", spacing)
     read = file_reader(partial(swath, spacing=spacing, time=time, nadir=nadir), variables, units)

@@ -39,15 +39,23 @@ def make_grid(
         Degrees, in any convention. ``(170, -170)`` crosses the dateline and gives 170 to 190; ``(350, 10)``
         crosses Greenwich and gives -10 to 10. A full circle does not repeat its first meridian.
     lat : (south, north)
+        Degrees.
     time : (first, last), or one date
+        In UTC, such as ``"2021-01-15"``.
     step : float or (longitude step, latitude step)
         Degrees.
     freq : str or float
         The time step, such as ``"1D"`` or ``"1h"``, or a number of days.
 
+    Returns
+    -------
+    xarray.Dataset
+        Only the coordinates ``time``, ``latitude`` and ``longitude``.
+
     Examples
     --------
-    >>> dict(make_grid(lon=(2, 19), lat=(31, 44), time=("2021-01-15", "2021-03-15")).sizes)
+    >>> import xmiost
+    >>> dict(xmiost.make_grid(lon=(2, 19), lat=(31, 44), time=("2021-01-15", "2021-03-15")).sizes)
     {'time': 60, 'latitude': 131, 'longitude': 171}
     """
     (west, east), (south, north) = numbers("lon", lon, 2).ravel(), numbers("lat", lat, 2).ravel()

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import threads
+from .. import progress, threads
 from ..earth.field import SmoothField
 from ..earth.geostrophy import EQUATORIAL_BAND, slope_to_speed
 from ..errors import ConvergenceWarning, InputError
@@ -148,7 +148,9 @@ class Miost:
     def fit(self, rows: Rows, tile: Tile, suspect: np.ndarray | None = None) -> Fit:
         problem = Problem(rows, tile, self.options, suspect, self.mean)
         options = problem.options
+        progress.stage("finding the prior")
         components, learning = learn(problem, problem.resolve())
+        progress.stage("solving")
         system = carried_system(problem, advected(components, True))
         if not any(block.terms for block in system.blocks[: len(system.bases)]):
             raise InputError(
@@ -172,6 +174,7 @@ class Miost:
             coefficients[-1][0] = eta
         calibrated, residual = Calibration(1.0, 0.0), outcome.residual
         if options.members:
+            progress.stage("sampling the errors")
             posterior = Posterior(problem, system, operator, trust)
             calibrated = posterior.calibration()
             residual = max(residual, posterior.sample_errors(calibrated.scale, [eta[1:] for eta in coefficients]))

@@ -8,7 +8,7 @@ from ..errors import InputError, one_of, positive, whole
 from ..settings import Settings
 from .components import Component, Noise
 
-QUALITIES = ("fast", "standard", "best")
+QUALITIES = ("fast", "standard", "best", "paper")
 
 
 def as_components(components: Any, noise: float | Mapping[str, float] | None = None) -> tuple[Component, ...]:

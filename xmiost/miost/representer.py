@@ -30,7 +30,10 @@ def representer(
     component : Component, or a list
         What it leaves open takes the defaults for its latitude.
         Pass one of ``solution.components`` to see a fitted prior.
+    grid : xarray object
+        Where and when to give the covariance.
     at : (longitude, latitude, time)
+        The point, in degrees.
     variable : {"sla", "u", "v"}
         The value at that point.
 
@@ -38,6 +41,14 @@ def representer(
     -------
     xarray.Dataset
         Its covariance with ``sla``, ``u`` and ``v``, in SI units. :func:`xmiost.plot.map` draws it.
+
+    Examples
+    --------
+    >>> import xmiost
+    >>> grid = xmiost.make_grid(lon=(-54, -46), lat=(35, 41), time="2020-01-10")
+    >>> covariance = xmiost.representer(xmiost.Geostrophy(variance=0.04), grid, at=(-50, 38, "2020-01-10"))
+    >>> round(float(covariance.sla.max()), 2)
+    0.04
     """
     one_of("variable", variable, ("sla", "u", "v"))
     if not isinstance(at, tuple | list) or len(at) != 3:

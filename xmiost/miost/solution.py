@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import limits, threads
+from ..docstrings import documented
 from ..earth.constants import to_dates
 from ..errors import DataWarning, InputError, one_of
 from ..formats.observations import as_observations
@@ -27,6 +28,7 @@ from .fit import Fit
 from .solve.problem import sites_of
 
 
+@documented
 class Solution:
     """The coefficients of the elements, as ``.miost.fit`` and :func:`open_solution` return them.
 
@@ -34,6 +36,13 @@ class Solution:
     ----------
     attrs : dict
         The settings and the figures of the run, as maps carry them.
+
+    Examples
+    --------
+    @with_tracks
+    >>> solution = tracks.miost.fit(grid)
+    >>> solution.converged, len(solution.report)
+    (True, 1)
     """
 
     def __init__(self, fits: list[tuple[Tile, Fit]], attrs: dict[str, Any], mean: MeanSurface | None = None) -> None:
@@ -104,6 +113,7 @@ class Solution:
             )
         return self._fits[0]
 
+    @documented
     def to_grid(
         self,
         grid: Any,
@@ -114,16 +124,31 @@ class Solution:
         mask: Any = "land",
         ensemble: bool = False,
     ) -> xr.Dataset:
-        """Evaluate the solution on a grid, at any times. Errors come with it if it was fitted with ``error=True``.
+        """Evaluate the solution on a grid, at any times.
 
         Parameters
         ----------
+        @grid
         by_component : bool
             Add a dimension ``component``, along which the parts add up to the whole.
         component : str, optional
             Map only this one of :attr:`names`.
-        mdt, mask, ensemble
-            As for ``.miost.map``. By default `mdt` is the one that ``fit`` was given.
+        @mdt
+            By default it is the one that ``fit`` was given.
+        @mask
+        ensemble : bool
+            Add the posterior samples, on a dimension ``member``.
+
+        Returns
+        -------
+        xarray.Dataset
+            As from ``.miost.map``. Errors come with it if the solution was fitted with ``error=True``.
+
+        Examples
+        --------
+        @with_tracks
+        >>> tracks.miost.fit(grid).to_grid(grid, by_component=True).sla.dims
+        ('component', 'time', 'latitude', 'longitude')
         """
         one_of("component", component, (None, *self.names))
         labels = [component] if component else self.names if by_component else None
@@ -159,10 +184,28 @@ class Solution:
         mean = mean or self._mean
         return add_absolute(maps, mean.on(target)) if mean else maps
 
+    @documented
     def predict(self, points: Any, **options: Any) -> xr.Dataset:
         """Evaluate the solution at points, such as withheld observations, without a land mask.
 
-        Points with an ``azimuth`` also get ``radial_velocity``. The options are those of :meth:`to_grid`.
+        Parameters
+        ----------
+        points : xarray.Dataset
+            With time, latitude and longitude. Those with an ``azimuth`` (degrees) also get ``radial_velocity``.
+        **options
+            Those of :meth:`to_grid`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The mapped variables at the points, in m and m/s.
+
+        Examples
+        --------
+        @with_tracks
+        >>> used, withheld = tracks.altimetry.split("al")
+        >>> used.miost.fit(grid).predict(withheld).sla.dims
+        ('obs',)
         """
         result = self.to_grid(points, mask=options.pop("mask", None), **options)
         if isinstance(points, xr.Dataset) and "azimuth" in points and points["azimuth"].ndim == 1:
@@ -171,12 +214,28 @@ class Solution:
             result["radial_velocity"] = (u.dims, u.values * np.cos(angle) + v.values * np.sin(angle), {"units": "m/s"})
         return result
 
+    @documented
     def design_matrix(self, observations: xr.Dataset) -> xr.DataArray:
-        """G at these observations, as a pydata ``sparse`` array on ``(row, coefficient)``. One tile only.
+        """Give G at some observations. The solution must have one tile.
 
-        Heights come first, then u, v and radial velocities, each in the order given. The coordinates hold each
-        coefficient's ``component``, prior ``variance`` and solved ``value``: G @ value + ``offset`` is the map.
         G takes some 30 kB a row, so this is for inspection; the solver never forms it.
+
+        Parameters
+        ----------
+        observations : xarray.Dataset
+            Heights come first in G, then u, v and radial velocities, each in the order given.
+
+        Returns
+        -------
+        xarray.DataArray
+            A pydata ``sparse`` array on ``(row, coefficient)``. The coordinates hold each coefficient's ``component``,
+            prior ``variance`` and solved ``value``: G @ value + ``offset`` is the map.
+
+        Examples
+        --------
+        @with_tracks
+        >>> tracks.miost.fit(grid).design_matrix(tracks.isel(obs=slice(20_000, 20_050))).sizes["row"]
+        50
         """
         import sparse
 
@@ -198,8 +257,22 @@ class Solution:
             sparse.GCXS.from_scipy_sparse(explicit(blocks, len(rows))), coords, ("row", "coefficient"), "G"
         )
 
+    @documented
     def to_netcdf(self, path: str | os.PathLike[str]) -> None:
-        """Save the solution, atomically. :func:`open_solution` reads it back."""
+        """Save the solution, atomically. :func:`open_solution` reads it back.
+
+        Parameters
+        ----------
+        path : path or URL
+            The file to write.
+
+        Examples
+        --------
+        @with_tracks
+        >>> tracks.miost.fit(grid).to_netcdf("solution.nc")
+        >>> xmiost.open_solution("solution.nc").to_grid(grid).sla.shape
+        (5, 31, 41)
+        """
         storage.save(self._fits, self.attrs, self._mean, path)
 
     def _prior_summary(self) -> str:
@@ -209,6 +282,13 @@ class Solution:
         passes = sum(each["withheld_passes"] for each in learned)
         gain = np.mean([each["rms_after"] / each["rms_before"] for each in learned if each["rms_before"]] or 1) - 1
         return f"learned on {passes:,} withheld passes, whose misfit changed by {gain:+.1%}"
+
+    def _repr_html_(self) -> str:
+        from .display import as_html
+
+        if len(self._fits) > 1:
+            return as_html(repr(self), table=self.report)
+        return as_html(repr(self), self._fits[0][1].report["components"])
 
     def __repr__(self) -> str:
         size = sum(eta[0].size for _, fit in self._fits for eta in fit.coefficients)
@@ -226,19 +306,39 @@ class Solution:
         )
 
 
-def fit_solution(observations: xr.Dataset, grid: Any, progress: bool, mask: Any, **options: Any) -> Solution:
+def fit_solution(observations: xr.Dataset, grid: Any, progress: bool | None, mask: Any, **options: Any) -> Solution:
     job = make_job(observations, mask=mask, **options)
     rows, tiles = from_dataset(observations), plan(as_grid(grid, mask).points, job.tiling)
     counts, fits, tile_reports = reports.counts(job.method, rows, tiles), [], []
-    for own, tile in zip(run.in_turn(tiles, rows, progress), tiles, strict=True):
-        model, report = run.fit(job, tile, own)
-        tile_reports.append(report)
-        if isinstance(model, Fit):
-            fits.append((tile, model))
+    with run.in_turn(tiles, rows, progress) as parts:
+        for own, tile in zip(parts, tiles, strict=True):
+            model, report = run.fit(job, tile, own)
+            tile_reports.append(report)
+            if isinstance(model, Fit):
+                fits.append((tile, model))
     outlines = np.hstack([tile.box.outline() for tile, _ in fits])
     return Solution(fits, job.attrs | counts | reports.summary(tile_reports), job.mean and job.mean.around(*outlines))
 
 
+@documented
 def open_solution(path: str | os.PathLike[str]) -> Solution:
-    """Read a solution that :meth:`Solution.to_netcdf` saved, with this or any earlier release."""
+    """Read a solution that :meth:`Solution.to_netcdf` saved, with this or any earlier release.
+
+    Parameters
+    ----------
+    path : path or URL
+        The netCDF file.
+
+    Returns
+    -------
+    Solution
+        It needs neither the observations nor your own components' classes.
+
+    Examples
+    --------
+    @with_tracks
+    >>> tracks.miost.fit(grid).to_netcdf("solution.nc")
+    >>> xmiost.open_solution("solution.nc").to_grid(grid).sla.shape
+    (5, 31, 41)
+    """
     return Solution(*storage.load(path))

@@ -31,6 +31,11 @@ class Tiling:
         the inner half of `halo` and the inner fifth of `time_halo`.
     past_only : bool
         Near-real-time mode: each map is solved by itself, from the observations up to its own time.
+
+    Examples
+    --------
+    >>> import xmiost
+    >>> near_real_time = xmiost.Tiling(past_only=True)  # for .miost.map(grid, tiling=near_real_time)
     """
 
     size: float = 2400.0

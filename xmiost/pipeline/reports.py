@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..docstrings import documented
 from ..earth.constants import to_dates
 from ..earth.sphere import longitude_span
 from ..errors import InputError
@@ -93,8 +94,28 @@ def table(reports: Iterable[Report]) -> pd.DataFrame:
     return pd.DataFrame(map(_scalars, reports)).rename_axis("tile")
 
 
+@documented
 def open_report(store: str | os.PathLike[str]) -> pd.DataFrame:
-    """Read the reports of the tiles that a store has solved so far."""
+    """Read the reports of the tiles that a store has solved so far.
+
+    Parameters
+    ----------
+    store : path or URL
+        The `store` of a map, or the run folder of ``xmiost map``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each tile: its box (degrees) and period, its ``observations``, what was ``dropped_*``, its
+        ``iterations``, what it learned (as in :attr:`Solution.report`), and the ``seconds`` of its solve.
+
+    Examples
+    --------
+    @with_tracks
+    >>> maps = tracks.miost.map(grid, store="tiles")
+    >>> xmiost.open_report("tiles").converged.tolist()
+    [True]
+    """
     kept = Store(store)
     if kept.manifest() is None:
         raise InputError(f"{store} is no store, or nothing has been computed in it yet.")

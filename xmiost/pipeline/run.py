@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,9 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from tqdm.auto import tqdm
 
-from .. import limits, threads
+from .. import limits, progress, threads
 from ..errors import InputError
 from ..io.grid import Grid
 from ..io.variables import is_lazy
@@ -103,6 +103,7 @@ class Run:
         if self.store and self.store.whole(slot.name):
             return self.store.piece(slot.name)
         model, report = fit(self.job, slot.tile, rows)
+        progress.stage("gridding")
         points = replace(self.points, days=self.points.days[slot.steps])
         slabs = partial(evaluate, model, slot.tile, points, self.job.outputs, self.job.options, slot.steps.start or 0)
         if self.store:
@@ -110,14 +111,22 @@ class Run:
         return spill(slabs, report) if waits else InMemory.of(slabs(), report)
 
 
-def in_turn(tiles: list[Tile], rows: Rows, progress: bool) -> Iterator[Rows]:
-    """Each tile's rows, while the caller solves it."""
-    with threads.serial_blas():
-        for tile in tqdm(tiles, "Mapping", unit="tile", disable=not progress):
+@contextmanager
+def in_turn(tiles: list[Tile], rows: Rows, shown: bool | None) -> Iterator[Iterator[Rows]]:
+    """Each tile's rows, one after another, under a progress bar."""
+
+    def each() -> Iterator[Rows]:
+        for tile in tiles:
             yield replace(rows[tile.holds(rows)], dropped=Counter())
+            bar.update()
+
+    with threads.serial_blas(), progress.bar("Mapping", len(tiles), "tile", shown) as bar:
+        yield each()
 
 
-def make_map(job: Job, observations: xr.Dataset, grid: Grid, progress: bool = False, store: Any = None) -> xr.Dataset:
+def make_map(
+    job: Job, observations: xr.Dataset, grid: Grid, shown: bool | None = None, store: Any = None
+) -> xr.Dataset:
     """Lazy observations give a lazy map."""
     if not is_lazy(observations):
         limits.require_room(grid.points.full_shape, job.outputs.values())
@@ -133,10 +142,11 @@ def make_map(job: Job, observations: xr.Dataset, grid: Grid, progress: bool = Fa
     if run.store:
         run.admit(manifest.inventory(rows, *run.window))
 
-    def pieces() -> Iterator[Piece]:
-        for own, slot in zip(in_turn(tiles, rows, progress), run.slots, strict=True):
+    def pieces(parts: Iterator[Rows]) -> Iterator[Piece]:
+        for own, slot in zip(parts, run.slots, strict=True):
             yield (piece := run.solve(slot, own))
             solved.append(piece.report)
 
-    fields = blend(pieces(), grid.points.shape, grid.points.window, job.outputs)
+    with in_turn(tiles, rows, shown) as parts:
+        fields = blend(pieces(parts), grid.points.shape, grid.points.window, job.outputs)
     return job.label(fields, grid, mean).assign_attrs(counts | reports.summary(solved))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..docstrings import documented
 from ..earth.constants import DAY, coriolis, to_days
 from ..earth.interpolate import blend, bracket, bracket_places
 from ..errors import InputError, numbers, one_of, positive
@@ -60,6 +61,7 @@ def low_pass(current: np.ndarray, fixes: xr.Dataset, period: float) -> np.ndarra
     return np.where(whole, smooth[0] + 1j * smooth[1], np.nan)
 
 
+@documented
 def correct_drifters(
     drifters: xr.Dataset,
     *,
@@ -77,28 +79,46 @@ def correct_drifters(
 ) -> xr.Dataset:
     """Turn drifter velocities into geostrophic velocity anomalies, with whichever corrections are given.
 
-    Each vector is a pair (eastward, northward) of gridded fields or numbers, in SI units.
+    Each pair is (eastward, northward), of gridded fields or numbers.
 
     Parameters
     ----------
-    wind_stress, ekman : pair, optional
-        The Ekman current is `ekman`, or the stress scaled and turned by `ekman_drogued` or `ekman_surface`.
-    ekman_drogued, ekman_surface : (amplitude, angle)
-        In m/s per N/m2, and degrees to the right of the stress (to the left in the south).
-    stokes, wind : pair, optional
-        The Stokes drift, and `slip` times the 10 m wind, are removed from undrogued buoys only.
-    mdt, mean_current : optional
-        The mean dynamic topography, or its currents as a pair.
+    drifters : xarray.Dataset
+        Total currents, from :func:`open_drifters`.
+    wind_stress : pair, optional
+        In N/m2. Scaled and turned by `ekman_drogued` or `ekman_surface`, it gives the Ekman current to remove.
+    ekman : pair, optional
+        That current itself, in m/s.
+    stokes : pair, optional
+        The Stokes drift in m/s, which is removed from undrogued buoys.
+    wind : pair, optional
+        The wind at 10 m, in m/s. `slip` times it is removed from undrogued buoys.
+    mdt : DataArray, Dataset or path, optional
+        The mean dynamic topography in m, whose current is removed.
+    mean_current : pair, optional
+        That current itself, in m/s.
     period : float or None
         The cutoff, in days, of the filter for inertial, tidal and fast motion; it is at least two inertial periods.
         Fixes within half of it from a gap are dropped. None turns the filter off.
+    slip : float
+        The share of the wind at which an undrogued buoy slips.
+    ekman_drogued, ekman_surface : (amplitude, angle)
+        In m/s per N/m2, and degrees to the right of the stress (to the left in the south).
     unknown_drogue : {"drogued", "undrogued"}
         How to treat fixes whose drogue status is not known.
 
     Returns
     -------
     xarray.Dataset
-        The attribute ``corrections`` lists what was applied, and ``dropped_*`` count what was left out.
+        ``u`` and ``v`` in m/s. The attribute ``corrections`` lists what was applied, and ``dropped_*`` count what was
+        left out.
+
+    Examples
+    --------
+    @with_ocean
+    >>> drifters = xmiost.simulate.sample(ocean, xmiost.simulate.drifters(ocean, grid, count=3))
+    >>> xmiost.correct_drifters(drifters).corrections  # this ocean has no wind and no mean current
+    'filter'
     """
     fixes = as_observations(drifters).compute()
     if "u" not in fixes or (fixes["kind"] != Kind.TOTAL_CURRENT).any():

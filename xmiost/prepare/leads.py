@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..docstrings import documented
 from ..earth.constants import DAY, to_dates, to_days
 from ..earth.sphere import cartesian
 from ..errors import InputError, numbers, positive
@@ -67,6 +68,7 @@ def estimate_bias(leads: xr.Dataset, ocean: xr.Dataset) -> dict[str, float]:
     return biases
 
 
+@documented
 def open_leads(
     source: Source,
     *,
@@ -79,19 +81,35 @@ def open_leads(
     lazy: bool = False,
     skip_corrupt: bool = False,
 ) -> xr.Dataset:
-    """Read heights in sea-ice leads, average them to super-observations, and remove each mission's bias.
-
-    The other arguments are those of :func:`open_alongtrack`; `variables` names the columns of any layout.
+    """Read heights in sea-ice leads, average them along the track, and remove each mission's bias.
 
     Parameters
     ----------
-    bias : float, mapping from mission to float, or Dataset of open-ocean tracks
+    @source
+    bias : float, mapping from mission to float, or Dataset of open-ocean tracks, optional
         Leads minus open ocean, in m, which is subtracted. From tracks it is estimated along the ice edge.
         The attribute ``lead_bias`` records it. By default nothing is subtracted.
     spacing : float
         The length of track that is averaged, in km.
     noise : float
         The noise of one measurement, in m, from which each average gets its ``error``.
+    @platform
+    @variables
+    @units
+    @lazy
+    @skip_corrupt
+
+    Returns
+    -------
+    xarray.Dataset
+        ``sla`` and ``error`` (m) of each average, on the dimension ``obs``.
+
+    Examples
+    --------
+    >>> import pandas as pd, xmiost
+    >>> lead = pd.DataFrame({"time": ["2021-02-01"], "lon": [5.0], "lat": [81.0], "height": [0.3]})
+    >>> round(xmiost.open_leads(lead, variables={"sla": "height"}, platform="c2", bias=0.08).sla.item(), 2)
+    0.22
     """
     positive("spacing", spacing)
     positive("noise", noise)

@@ -4,7 +4,8 @@ An instrument gives points over the box and period of a grid, and :func:`sample`
 
 >>> import xmiost
 >>> grid = xmiost.make_grid(lon=(-60, -50), lat=(30, 40), time=("2020-01-01", "2020-01-31"))
->>> observations = sample(GaussianEddies(), tracks(["j3", "s3a"], grid), noise=0.03)
+>>> points = xmiost.simulate.tracks(["j3", "s3a"], grid)
+>>> observations = xmiost.simulate.sample(xmiost.simulate.GaussianEddies(), points, noise=0.03)
 """
 
 from .eddies import GaussianEddies, RossbyWaves

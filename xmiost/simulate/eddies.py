@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..docstrings import documented
 from ..earth.constants import DEGREE, KM_PER_DAY
 from ..earth.scales import zero_crossings
 from ..earth.sphere import cartesian
@@ -12,6 +13,7 @@ from ..errors import numbers, positive, whole
 from .ocean import Balanced
 
 
+@documented
 @dataclass(frozen=True)
 class GaussianEddies(Balanced):
     """A random field of covariance ``amplitude**2 * exp(-(r / length)**2 - (t / timescale)**2)``.
@@ -24,6 +26,13 @@ class GaussianEddies(Balanced):
         The eastward velocity, in m/s on the equator, at which the whole field turns with the sphere.
     modes : int
         How many plane waves make it up.
+    @seed
+
+    Examples
+    --------
+    >>> import xmiost
+    >>> grid = xmiost.make_grid(lon=(-52, -48), lat=(36, 39), time=("2020-01-01", "2020-01-05"))
+    >>> truth = xmiost.simulate.GaussianEddies(amplitude=0.1, length=70).to_grid(grid)
     """
 
     amplitude: float = 0.25
@@ -55,11 +64,13 @@ class GaussianEddies(Balanced):
         return wave_sum(points, self._waves, amplitude, np.zeros(lon.size, int))
 
 
+@documented
 @dataclass(frozen=True)
 class RossbyWaves(Balanced):
     """Random waves from 40 to 3,000 km that travel west, the long ones faster, and the short ones changing sooner.
 
-    The spectrum peaks at twice Ducet's correlation scale, so eddies shrink toward the poles.
+    The spectrum peaks at twice Ducet's correlation scale, so eddies shrink toward the poles. That is nearly the
+    spectrum that MIOST assumes where it has too few tracks, so this ocean flatters it there.
 
     Parameters
     ----------
@@ -69,6 +80,15 @@ class RossbyWaves(Balanced):
         The e-folding time at 300 km, in days.
     speed : float
         The westward speed of the longest waves on the equator, in m/s.
+    modes : int
+        How many plane waves make it up.
+    @seed
+
+    Examples
+    --------
+    >>> import xmiost
+    >>> grid = xmiost.make_grid(lon=(-52, -48), lat=(36, 39), time=("2020-01-01", "2020-01-05"))
+    >>> truth = xmiost.simulate.RossbyWaves(amplitude=0.2).to_grid(grid)
     """
 
     amplitude: float = 0.12

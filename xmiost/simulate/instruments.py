@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..docstrings import documented
 from ..earth import land
 from ..earth.constants import DAY, KM_PER_DAY, RADIUS, to_days
 from ..earth.sphere import cartesian, geographic
@@ -28,8 +29,28 @@ def _axes(lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return cartesian(lon + 90, 0 * lat) / RADIUS, cartesian(lon, lat + 90) / RADIUS
 
 
+@documented
 def swath(grid: Any, *, orbit: str | Orbit = "swot", spacing: float = 10.0, sea_only: bool = True) -> xr.Dataset:
-    """The points of a SWOT-like swath, 10 to 60 km either side of nadir, `spacing` km apart."""
+    """Give the points of a SWOT-like swath, 10 to 60 km either side of nadir.
+
+    Parameters
+    ----------
+    @window
+    orbit : str or Orbit
+        A key of ``ORBITS``, or your own.
+    spacing : float
+        Between the points, in km.
+    @sea_only
+
+    Returns
+    -------
+    @points
+
+    Examples
+    --------
+    @with_ocean
+    >>> observations = xmiost.simulate.sample(ocean, xmiost.simulate.swath(grid, spacing=20), noise=0.01)
+    """
     positive("spacing", spacing)
     window, (name, path) = Window.of(grid), orbit_of(orbit)
     days, half = window.overflights(path, spacing / 6.5, 1.0), np.arange(10 + spacing / 2, 60, spacing)
@@ -38,10 +59,27 @@ def swath(grid: Any, *, orbit: str | Orbit = "swot", spacing: float = 10.0, sea_
     return by_time(window.points(days[:, None], lon, lat, name, Kind.SWATH, sea_only, cross_track_distance=across))
 
 
+@documented
 def doppler(grid: Any, *, orbit: str | Orbit = "skim", interval: float = 0.25, sea_only: bool = True) -> xr.Dataset:
-    """The footprints and azimuths of a SKIM-like radar: rotating beams at 6 and 12 degrees, in a swath of 270 km.
+    """Give the footprints and azimuths of a SKIM-like radar: rotating beams in a swath of 270 km.
 
-    Each of its seven beams measures every `interval` seconds.
+    Parameters
+    ----------
+    @window
+    orbit : str or Orbit
+        A key of ``ORBITS``, or your own.
+    interval : float
+        Seconds between the measurements of each of its seven beams.
+    @sea_only
+
+    Returns
+    -------
+    @points
+
+    Examples
+    --------
+    @with_ocean
+    >>> observations = xmiost.simulate.sample(ocean, xmiost.simulate.doppler(grid, interval=4), noise=0.07)
     """
     positive("interval", interval)
     window, (name, path) = Window.of(grid), orbit_of(orbit)
@@ -51,6 +89,7 @@ def doppler(grid: Any, *, orbit: str | Orbit = "skim", interval: float = 0.25, s
     return by_time(window.points(days[:, None], lon, lat, name, Kind.TOTAL_CURRENT, sea_only, azimuth=azimuth))
 
 
+@documented
 def leads(
     grid: Any,
     *,
@@ -60,9 +99,29 @@ def leads(
     interval: float = 1.0,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Points in leads: a random `share` of the nadir points north of the latitude `ice_edge`.
+    """Give points in the leads of sea ice: a random share of the nadir points beyond its edge.
 
-    The default `interval` stands for super-observations; 0.05 s gives the 20 Hz data.
+    Parameters
+    ----------
+    @window
+    missions : list of str or Orbit
+        The altimeters.
+    ice_edge : float
+        The latitude north of which there is ice, in degrees.
+    share : float
+        Of the points, which fall in leads.
+    interval : float
+        Seconds between points. The default stands for averages; 0.05 gives the 20 Hz data.
+    @seed
+
+    Returns
+    -------
+    @points
+
+    Examples
+    --------
+    @with_ocean
+    >>> observations = xmiost.simulate.sample(ocean, xmiost.simulate.leads(grid, ice_edge=38), noise=0.04)
     """
     positive("share", share)
     window, random, parts = Window.of(grid), np.random.default_rng(seed), []
@@ -73,12 +132,34 @@ def leads(
     return by_time(concatenate(parts))
 
 
+@documented
 def drifters(
     truth: Any, grid: Any, *, count: int = 100, hours: float = 6.0, sea_only: bool = True, seed: int = 0
 ) -> xr.Dataset:
-    """The fixes of `count` drifters, released at random and carried by the truth's total current.
+    """Give the fixes of drifters that are released at random, and carried by the total current.
 
     One that runs aground or leaves the box is released again, under a new name.
+
+    Parameters
+    ----------
+    truth : Ocean or gridded Dataset
+        The ocean that carries them.
+    @window
+    count : int
+        The drifters afloat at any time.
+    hours : float
+        Between fixes.
+    @sea_only
+    @seed
+
+    Returns
+    -------
+    @points
+
+    Examples
+    --------
+    @with_ocean
+    >>> observations = xmiost.simulate.sample(ocean, xmiost.simulate.drifters(ocean, grid, count=3), noise=0.03)
     """
     whole("count", count)
     positive("hours", hours)
@@ -106,6 +187,7 @@ def drifters(
     return by_time(window.points(days[:, None], lon, lat, labels, Kind.TOTAL_CURRENT, sea_only, drogue=np.float32(1)))
 
 
+@documented
 def sample(
     truth: Any, points: xr.Dataset, *, noise: float = 0.0, bias: float = 0.0, roll: float = 0.0, seed: int = 0
 ) -> xr.Dataset:
@@ -115,12 +197,26 @@ def sample(
     ----------
     truth : an ocean of this module, or any gridded Dataset
         Points outside a gridded truth are left out, and counted in the attribute ``dropped_missing``.
+    points : xarray.Dataset
+        Where and when, as an instrument of this module gives them.
     noise : float
         The deviation of white noise, in m or m/s.
     bias : float
         The deviation of an error constant along each pass, in m.
     roll : float
         The deviation, at a swath's edge, of a tilt that is constant along each pass, in m.
+    @seed
+
+    Returns
+    -------
+    xarray.Dataset
+        Observations, as the readers return them.
+
+    Examples
+    --------
+    @with_ocean
+    >>> "sla" in xmiost.simulate.sample(ocean, xmiost.simulate.tracks("j3", grid), noise=0.03)
+    True
     """
     for name, value in (("noise", noise), ("bias", bias), ("roll", roll)):
         positive(name, value, zero=True)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..diagnostics.currents import geostrophy
+from ..docstrings import documented
 from ..earth.constants import DEGREE, to_days
 from ..earth.geostrophy import slope_to_speed
 from ..earth.interpolate import blend, bracket, bracket_places
@@ -16,8 +17,15 @@ from ..io.attributes import ATTRIBUTES
 from ..io.grid import as_grid
 
 
+@documented
 class Ocean:
-    """A simulated truth. Oceans add up with ``+``."""
+    """A simulated truth. Oceans add up with ``+``.
+
+    Examples
+    --------
+    @with_ocean
+    >>> both = ocean + xmiost.simulate.GaussianEddies(modes=100)
+    """
 
     def _height(self, lon: np.ndarray, lat: np.ndarray, days: np.ndarray) -> np.ndarray:
         return np.zeros(lon.shape)
@@ -32,8 +40,27 @@ class Ocean:
     def __add__(self, other: "Ocean") -> "Ocean":
         return _Sum((self, as_ocean(other)))
 
+    @documented
     def to_grid(self, grid: Any, *, currents: bool = True) -> xr.Dataset:
-        """``sla`` on a grid or at points; with `currents`, also ``ugosa``, ``vgosa`` and the total ``u``, ``v``."""
+        """Give the truth on a grid, or at points.
+
+        Parameters
+        ----------
+        @grid
+        currents : bool
+            Add the currents.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``sla`` (m); and the geostrophic ``ugosa`` and ``vgosa`` and the total ``u`` and ``v`` (m/s).
+
+        Examples
+        --------
+        @with_ocean
+        >>> list(ocean.to_grid(grid))
+        ['sla', 'ugosa', 'vgosa', 'u', 'v']
+        """
         target = as_grid(grid, None)
         places = target.points
         where = places.flat()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..docstrings import documented
 from ..earth import land
 from ..earth.constants import DAY, to_dates
 from ..earth.sphere import longitude_span, wrap
@@ -15,6 +16,7 @@ from ..io.grid import as_grid
 from ..io.schema import DIM, Kind, by_time, concatenate, kind_attrs
 
 
+@documented
 @dataclass(frozen=True)
 class Orbit:
     """A circular orbit whose ground track repeats.
@@ -29,6 +31,12 @@ class Orbit:
         Days.
     node, phase : float
         The longitude of the ascending node and the satellite's angle past it, in degrees, on 1 January 1950.
+
+    Examples
+    --------
+    @with_ocean
+    >>> orbit = xmiost.simulate.Orbit(inclination=66, revolutions=127, nodal_days=10, cycle=9.9156)
+    >>> points = xmiost.simulate.tracks(orbit, grid)
     """
 
     inclination: float
@@ -44,7 +52,18 @@ class Orbit:
         numbers("node and phase", [self.node, self.phase])
 
     def position(self, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Longitude and latitude under the satellite, at times in days since 1950."""
+        """Give the place under the satellite.
+
+        Parameters
+        ----------
+        days : array
+            Times, in days since 1950.
+
+        Returns
+        -------
+        longitude, latitude : array
+            In degrees.
+        """
         share, tilt = days / self.cycle % 1, np.radians(self.inclination)
         angle = 2 * np.pi * self.revolutions * share + np.radians(self.phase)
         sin = np.sin(angle)
@@ -135,19 +154,29 @@ class Window:
         )
 
 
+@documented
 def tracks(
     missions: str | Orbit | Iterable[str | Orbit], grid: Any, *, interval: float = 1.0, sea_only: bool = True
 ) -> xr.Dataset:
-    """Nadir points over the box and period that `grid` spans, without values: pass them to :func:`sample`.
+    """Give the nadir points of altimeters.
 
     Parameters
     ----------
     missions : name, Orbit, or several
         Names are the keys of ``ORBITS``: j3, j3n, tp, ers, al, s3a, s3b, c2, h2b, swot, skim.
+    @window
     interval : float
         Seconds between points.
-    sea_only : bool
-        Leave out the points over land.
+    @sea_only
+
+    Returns
+    -------
+    @points
+
+    Examples
+    --------
+    @with_ocean
+    >>> observations = xmiost.simulate.sample(ocean, xmiost.simulate.tracks(["j3", "s3a"], grid), noise=0.03)
     """
     positive("interval", interval)
     window, parts = Window.of(grid), []

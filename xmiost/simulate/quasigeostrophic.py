@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..docstrings import documented
 from ..earth.constants import BETA, DAY, DEGREE, GRAVITY, coriolis, to_dates
 from ..errors import InputError, numbers, positive
 from .ocean import Gridded
@@ -13,6 +14,7 @@ from .orbits import Window
 JET_WIDTH = 80.0  # km
 
 
+@documented
 def quasigeostrophic(
     grid: Any, *, amplitude: float = 0.2, radius: float = 30.0, step: float = 10.0, jet: float = 0.0, seed: int = 0
 ) -> Gridded:
@@ -23,6 +25,7 @@ def quasigeostrophic(
 
     Parameters
     ----------
+    @window
     amplitude : float
         The deviation of sea level, in m.
     radius : float
@@ -32,6 +35,18 @@ def quasigeostrophic(
     jet : float
         The speed, in m/s, of a steady eastward jet along the middle of the box. Its profile is ``sech(y / 80 km)**2``.
         The ocean holds only the anomalies from it.
+    @seed
+
+    Returns
+    -------
+    Ocean
+        It has values only over that box and period.
+
+    Examples
+    --------
+    >>> import xmiost
+    >>> grid = xmiost.make_grid(lon=(-52, -48), lat=(36, 39), time=("2020-01-01", "2020-01-05"))
+    >>> truth = xmiost.simulate.quasigeostrophic(grid).to_grid(grid)
     """
     from scipy import fft
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..docstrings import documented
 from ..earth.constants import BETA, DAY, DEGREE, RADIUS, coriolis, to_dates
 from ..errors import positive
 from .eddies import GaussianEddies
@@ -14,6 +15,7 @@ from .ocean import Gridded, Ocean
 from .orbits import Window
 
 
+@documented
 @dataclass(frozen=True)
 class EquatorialWaves(Ocean):
     """The sea level of Matsuno's inertia-gravity modes, and of instability waves along 5N. They have no current here.
@@ -22,6 +24,13 @@ class EquatorialWaves(Ocean):
     ----------
     poincare, instability : float
         The largest deviation of sea level, in m, that each kind reaches at any latitude.
+    @seed
+
+    Examples
+    --------
+    >>> import xmiost
+    >>> grid = xmiost.make_grid(lon=(-52, -48), lat=(5, 8), time=("2020-01-01", "2020-01-05"))
+    >>> truth = xmiost.simulate.EquatorialWaves(instability=0.05).to_grid(grid)
     """
 
     poincare: float = 0.02
@@ -77,6 +86,7 @@ class _Slab(Gridded):
         return np.zeros(where[0].shape, complex)
 
 
+@documented
 def slab_layer(grid: Any, *, stress: float = 0.1, depth: float = 30.0, damping: float = 4.0, seed: int = 0) -> Gridded:
     """Blow random storms over a slab mixed layer, and return its Ekman and inertial currents as an ocean.
 
@@ -86,10 +96,23 @@ def slab_layer(grid: Any, *, stress: float = 0.1, depth: float = 30.0, damping: 
 
     Parameters
     ----------
+    @window
     stress : float
         The deviation of each component of the wind stress, in N/m2.
     depth, damping : float
         In m and days.
+    @seed
+
+    Returns
+    -------
+    Ocean
+        It has values only over that box and period.
+
+    Examples
+    --------
+    >>> import xmiost
+    >>> grid = xmiost.make_grid(lon=(-52, -48), lat=(36, 39), time=("2020-01-01", "2020-01-05"))
+    >>> truth = xmiost.simulate.slab_layer(grid).to_grid(grid)
     """
     for name, value in (("stress", stress), ("depth", depth), ("damping", damping)):
         positive(name, value)

@@ -43,6 +43,14 @@ class Layer(Settings):
     memory : float, or a function of (longitude, latitude)
         For elements with carriers: the e-folding time, in days, of the correlation between successive
         elements. With zero they are independent, as in the paper.
+
+    Examples
+    --------
+    Waves of 300 km that travel west at 4 km a day:
+
+    >>> import math, xmiost
+    >>> k = 2 * math.pi / 300
+    >>> layer = xmiost.Layer("geostrophic", half_width=400, timescale=20, variance=0.01, waves=[(k, 0, -4 * k)])
     """
 
     field: str

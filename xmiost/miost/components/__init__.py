@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...earth.scales import decorrelation_time
 from ...io.schema import Kind
 from ..prior import laws
 from .ageostrophy import Divergent, NearInertial, Rotational
@@ -59,3 +60,15 @@ def defaults(survey: "Survey") -> list[Component]:
                 Divergent(size / 3, 0.3, name="divergent_fine"),
             ]
     return chosen
+
+
+def as_published(survey: "Survey") -> list[Component]:
+    """The components of Ubelmann 2021 and Ballarotta 2023: standing, independent wavelets in cosine windows.
+
+    The papers take their spectrum and time scale from files that are not public. Here they are the tracks' own
+    spectrum and Ducet's law of latitude.
+    """
+    timescale = float(decorrelation_time(survey.latitude))
+    eddies = Geostrophy(timescale=timescale, drift=(0, 0), local=False, taper="cosine", half_width=1.5, advect=False)
+    published = TropicalInstability | Poincare | Rotational | Divergent | NearInertial
+    return [eddies, *(each for each in defaults(survey) if isinstance(each, published) and not each.name)]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
+from ...docstrings import documented
 from ...errors import positive
 from ..basis.layer import Layer
 from ..prior import laws
@@ -36,6 +37,7 @@ class _Current(Component):
         return [Layer(self._field, widen * self.scale, widen * self.timescale, given(self.variance, 0))]
 
 
+@documented
 @dataclass(frozen=True, repr=False)
 class Rotational(_Current):
     """Slow ageostrophic currents without divergence (Eqs. 21-23).
@@ -46,21 +48,48 @@ class Rotational(_Current):
         The elements' half-widths, in km and days. For a coastal radar, give some tens of km and about a day.
     variance : float, optional
         Of one component of the current, in m2/s2. By default, a fifth of the observed velocities'.
+    @name
+
+    Examples
+    --------
+    The covariance that it stands for:
+
+    >>> import xmiost
+    >>> grid = xmiost.make_grid(lon=(-55, -45), lat=(36, 40), time="2020-01-10", step=0.5)
+    >>> component = xmiost.Rotational(scale=200, timescale=3)
+    >>> covariance = xmiost.representer(component, grid, at=(-50, 38, "2020-01-10"), variable="u")
     """
 
     _field, _share = "rotational", laws.ROTATIONAL_SHARE
 
 
+@documented
 @dataclass(frozen=True, repr=False)
 class Divergent(_Current):
     """Slow ageostrophic currents without curl (Eqs. 24-25).
 
-    The parameters are those of :class:`Rotational`; the default variance is a twentieth of the observed velocities'.
+    Parameters
+    ----------
+    scale, timescale : float
+        The elements' half-widths, in km and days. For a coastal radar, give some tens of km and about a day.
+    variance : float, optional
+        Of one component of the current, in m2/s2. By default, a twentieth of the observed velocities'.
+    @name
+
+    Examples
+    --------
+    The covariance that it stands for:
+
+    >>> import xmiost
+    >>> grid = xmiost.make_grid(lon=(-55, -45), lat=(36, 40), time="2020-01-10", step=0.5)
+    >>> component = xmiost.Divergent(scale=200, timescale=3)
+    >>> covariance = xmiost.representer(component, grid, at=(-50, 38, "2020-01-10"), variable="u")
     """
 
     _field, _share = "divergent", laws.DIVERGENT_SHARE
 
 
+@documented
 @dataclass(frozen=True, repr=False)
 class NearInertial(_Current):
     """Currents that turn at the local inertial frequency: clockwise north of the equator (Eqs. 26-28).
@@ -73,6 +102,16 @@ class NearInertial(_Current):
         Their e-folding time, in days.
     variance : float, optional
         Of one component of the current, in m2/s2. By default, a quarter of the observed velocities'.
+    @name
+
+    Examples
+    --------
+    The covariance that it stands for:
+
+    >>> import xmiost
+    >>> grid = xmiost.make_grid(lon=(-55, -45), lat=(36, 40), time="2020-01-10", step=0.5)
+    >>> component = xmiost.NearInertial(variance=0.01)
+    >>> covariance = xmiost.representer(component, grid, at=(-50, 38, "2020-01-10"), variable="u")
     """
 
     scale: float = 250.0

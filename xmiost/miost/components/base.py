@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Self
 
+from ...docstrings import documented
 from ...errors import InputError
 from ...settings import Settings
 from ..basis.layer import Layer
@@ -15,13 +16,26 @@ if TYPE_CHECKING:
     from ..prior.survey import Survey
 
 
+@documented
 @dataclass(frozen=True, repr=False)
 class Component(Settings):
     """A part of the ocean's signal, independent of the others.
 
     To write your own, subclass this as a frozen dataclass and define :meth:`layers`.
     In the components that ship with xmiost, a parameter left as None is estimated from the observations.
-    Each takes a ``name``, which labels it in results.
+
+    Parameters
+    ----------
+    @name
+
+    Examples
+    --------
+    @with_tracks
+    >>> class Swells(xmiost.Component):
+    ...     def layers(self, survey):
+    ...         return [xmiost.Layer("geostrophic", 300, 15, survey.height_variance)]
+    >>> tracks.miost.fit(grid, components=[Swells()]).names
+    ['swells']
     """
 
     name: str = field(default="", kw_only=True)
@@ -32,11 +46,33 @@ class Component(Settings):
         return self.name or "".join(f"_{c.lower()}" if c.isupper() else c for c in type(self).__name__).lstrip("_")
 
     def resolve(self, survey: "Survey") -> Self:
-        """Return this component with what was left open filled in from a tile's observations."""
+        """Fill in what was left open, from a tile's observations.
+
+        Parameters
+        ----------
+        survey : Survey
+            The tile's ``longitude``, ``latitude``, ``height_variance`` (m2) and ``velocity_variance`` (m2/s2).
+
+        Returns
+        -------
+        Component
+            One that needs no more estimates.
+        """
         return self
 
     def layers(self, survey: "Survey") -> list[Layer]:
-        """Return the layers of elements that make up this component."""
+        """List the layers of elements that make up this component.
+
+        Parameters
+        ----------
+        survey : Survey
+            The tile's ``longitude``, ``latitude``, ``height_variance`` (m2) and ``velocity_variance`` (m2/s2).
+
+        Returns
+        -------
+        list of Layer
+            Each is one lattice of elements.
+        """
         raise InputError(f"{type(self).__name__} must define layers(self, survey).")
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from ...docstrings import documented
 from ...earth.constants import BETA, DAY, KM_PER_DAY
 from ...errors import numbers, positive
 from ..basis.layer import WAVES, Layer
@@ -45,14 +46,13 @@ class _Waves(Component):
         return [(group, given(self.variance, 0) * len(group) / len(waves)) for group in groups]
 
 
+@documented
 @dataclass(frozen=True, repr=False, kw_only=True)
 class TropicalInstability(_Waves):
     """Tropical instability waves within 10 degrees of the equator: omega = c k. They have geostrophic currents.
 
     Parameters
     ----------
-    speed : float
-        c, in m/s; negative is westward.
     wavelengths : sequence of float
         Zonal, in km.
     half_width : (zonal, meridional)
@@ -61,6 +61,18 @@ class TropicalInstability(_Waves):
         The half-width in days.
     variance : float, optional
         In m2. By default, from what the tracks show beyond 600 km.
+    speed : float
+        The waves' speed c, in m/s; negative is westward.
+    @name
+
+    Examples
+    --------
+    The covariance that it stands for:
+
+    >>> import xmiost
+    >>> grid = xmiost.make_grid(lon=(-55, -45), lat=(5, 9), time="2020-01-10", step=0.5)
+    >>> component = xmiost.TropicalInstability(speed=-0.4)
+    >>> covariance = xmiost.representer(component, grid, at=(-50, 7, "2020-01-10"), variable="sla")
     """
 
     wavelengths: Sequence[float] = (800.0, 1100.0, 1600.0)
@@ -84,20 +96,35 @@ class TropicalInstability(_Waves):
         ]
 
 
+@documented
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Poincare(_Waves):
     """Inertia-gravity waves, eastward and westward: omega = sqrt(k2 c2 + beta c (2n + 1)). They have no currents.
 
     Parameters
     ----------
-    speeds : sequence of float
-        c of each vertical mode, in m/s. The first two give the periods of 4, 5 and 7 days.
-    modes : sequence of int
-        The meridional modes n.
-    wavelengths, half_width, timescale
-        As for :class:`TropicalInstability`.
+    wavelengths : sequence of float
+        Zonal, in km.
+    half_width : (zonal, meridional)
+        In km.
+    timescale : float
+        The half-width in days.
     variance : float, optional
         In m2. By default, from what changes between passes a few days apart.
+    speeds : sequence of float
+        The speed c of each vertical mode, in m/s. The first two give the periods of 4, 5 and 7 days.
+    modes : sequence of int
+        The meridional modes n.
+    @name
+
+    Examples
+    --------
+    The covariance that it stands for:
+
+    >>> import xmiost
+    >>> grid = xmiost.make_grid(lon=(-55, -45), lat=(5, 9), time="2020-01-10", step=0.5)
+    >>> component = xmiost.Poincare(speeds=[2.8])
+    >>> covariance = xmiost.representer(component, grid, at=(-50, 7, "2020-01-10"), variable="sla")
     """
 
     wavelengths: Sequence[float] = (8000.0,)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from ...docstrings import documented
 from ...earth.constants import KM_PER_DAY
 from ...errors import InputError, numbers, one_of, positive
 from ...io.schema import Kind
@@ -37,6 +38,7 @@ def _widths(wavelengths: np.ndarray) -> np.ndarray:
     return np.gradient(np.log(wavelengths[order]))[np.argsort(order)] / np.log(np.sqrt(2))
 
 
+@documented
 @dataclass(frozen=True, repr=False)
 class Geostrophy(Component):
     """Wavelets of sea level, in bands of wavelength and eight directions, with their geostrophic currents.
@@ -78,6 +80,13 @@ class Geostrophy(Component):
     regions : rows of (longitude, latitude, variance, memory), optional
         With `local`, the logarithms of factors that apply within about 350 km of each place. ``quality="best"``
         learns them.
+    @name
+
+    Examples
+    --------
+    @with_tracks
+    >>> components = [xmiost.Geostrophy(timescale=10), xmiost.LargeScale()]
+    >>> maps = tracks.miost.map(grid, components=components, quality="fast")
     """
 
     wavelengths: Sequence[float] | None = None

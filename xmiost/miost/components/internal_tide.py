@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from ...docstrings import documented
 from ...earth.constants import DAY, KM_PER_DAY, coriolis
 from ...errors import one_of, positive
 from ..basis.layer import Layer
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 PERIODS = {"M2": 12.4206012, "S2": 12.0, "N2": 12.65834751, "K1": 23.93447213, "O1": 25.81933871}  # hours
 
 
+@documented
 @dataclass(frozen=True, repr=False)
 class InternalTide(Component):
     """Plane waves of sea level in 16 directions, at a tidal frequency: omega2 = f2 + c2 k2.
@@ -28,12 +30,20 @@ class InternalTide(Component):
     Parameters
     ----------
     constituent : {"M2", "S2", "N2", "K1", "O1"}
+        The tide.
     speed : float
         c of the vertical mode, in m/s.
     timescale : float
         The half-width, in days, over which the wave stays coherent.
     variance : float, optional
         In m2. By default, a third of what the tracks show in the wave's band.
+    @name
+
+    Examples
+    --------
+    @with_tracks
+    >>> components = [xmiost.Geostrophy(), xmiost.InternalTide("M2", speed=2.5)]
+    >>> maps = tracks.miost.map(grid, components=components, quality="fast")
     """
 
     constituent: str = "M2"

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
+from ...docstrings import documented
 from ...errors import positive
 from ..basis.layer import Layer
 from ..prior import laws
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 FAST = 7.0  # days
 
 
+@documented
 @dataclass(frozen=True, repr=False)
 class LargeScale(Component):
     """Bumps of sea level, in geostrophic balance. The defaults hold a slow one, and a fast one.
@@ -27,6 +29,13 @@ class LargeScale(Component):
     variance : float, optional
         In m2. By default, from what the wavelets leave of the heights' variance; or, for a `timescale` under a week,
         from what changes between passes a few days apart.
+    @name
+
+    Examples
+    --------
+    @with_tracks
+    >>> components = [xmiost.Geostrophy(), xmiost.LargeScale(scale=800, timescale=20)]
+    >>> maps = tracks.miost.map(grid, components=components, quality="fast")
     """
 
     scale: float = 1000.0

@@ -21,11 +21,37 @@ def _classes(base: type[Component] = Component) -> dict[str, type[Component]]:
 
 
 class Components(list[Component]):
-    """A list of components, as ``tune`` and ``Solution.components`` return it."""
+    """A list of components, as ``tune`` and ``Solution.components`` return it.
+
+    Parameters
+    ----------
+    iterable : iterable of Component
+        The components.
+
+    Examples
+    --------
+    >>> import xmiost
+    >>> xmiost.Components([xmiost.Geostrophy(timescale=10)]).save("prior.json")
+    >>> xmiost.open_components("prior.json")
+    [Geostrophy(timescale=10)]
+    """
 
     @classmethod
     def from_plain(cls, entries: Any, origin: Any) -> "Components":
-        """Build components from dictionaries such as ``{"type": "Geostrophy", "timescale": 10}``."""
+        """Build components from dictionaries.
+
+        Parameters
+        ----------
+        entries : list of dict
+            Each like ``{"type": "Geostrophy", "timescale": 10}``.
+        origin : str
+            What to call them in an error.
+
+        Returns
+        -------
+        Components
+            The components.
+        """
         if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
             raise InputError(f"the components of {origin} must be a list of tables, each with a `type`.")
         known, result = {name.lower(): kind for name, kind in _classes().items()}, cls()
@@ -42,7 +68,13 @@ class Components(list[Component]):
         return result
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write them as JSON, atomically. :func:`open_components` reads them back."""
+        """Write them as JSON, atomically. :func:`open_components` reads them back.
+
+        Parameters
+        ----------
+        path : path or URL
+            The file to write.
+        """
         with atomic(path) as scratch:
             scratch.write_text(json.dumps(stamp("components") | {"components": plain(self)}, indent=1) + "\n")
 
@@ -51,7 +83,25 @@ class Components(list[Component]):
 
 
 def open_components(path: str | os.PathLike[str]) -> Components:
-    """Read components that :meth:`Components.save` wrote."""
+    """Read components that :meth:`Components.save` wrote.
+
+    Parameters
+    ----------
+    path : path or URL
+        The JSON file.
+
+    Returns
+    -------
+    Components
+        To pass as ``components=``.
+
+    Examples
+    --------
+    >>> import xmiost
+    >>> xmiost.Components([xmiost.Geostrophy(timescale=10)]).save("prior.json")
+    >>> xmiost.open_components("prior.json")
+    [Geostrophy(timescale=10)]
+    """
     try:
         content = json.loads(read_bytes(os.fspath(path)))
     except (OSError, ValueError) as error:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from ...docstrings import documented
 from ...errors import positive
 from ...prepare.superobs import ONE_HERTZ
 from ..prior import laws
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from ..prior.survey import Survey
 
 
+@documented
 @dataclass(frozen=True, repr=False)
 class Noise(Nuisance):
     """The observations' errors, as standard deviations. A variable ``error`` replaces `height` and `velocity`.
@@ -33,6 +35,13 @@ class Noise(Nuisance):
     regions : rows of (longitude, latitude, variance), optional
         The logarithms of factors on all these variances, within about 350 km of each place. ``quality="best"``
         learns them.
+    @name
+
+    Examples
+    --------
+    @with_tracks
+    >>> components = [xmiost.Geostrophy(), xmiost.Noise(height={"j3": 0.04})]
+    >>> maps = tracks.miost.map(grid, components=components, quality="fast")
     """
 
     height: float | Mapping[str, float] | None = None

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from ...docstrings import documented
 from ...errors import positive
 from ..basis.term import Block, Term
 from ..prior import laws
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from ..prior.survey import Survey
 
 
+@documented
 @dataclass(frozen=True, repr=False)
 class PassBias(Nuisance):
     """One constant error for each pass of an altimeter.
@@ -23,6 +25,13 @@ class PassBias(Nuisance):
     ----------
     variance : float, optional
         In m2. By default, from what changes between passes a few days apart.
+    @name
+
+    Examples
+    --------
+    @with_tracks
+    >>> components = [xmiost.Geostrophy(), xmiost.PassBias(variance=0.02**2)]
+    >>> maps = tracks.miost.map(grid, components=components, quality="fast")
     """
 
     variance: float | None = None

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...docstrings import documented
 from ...earth.constants import DAY, GROUND_SPEED
 from ...errors import positive
 from ...io.schema import Kind
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 EDGE = 60.0  # km from nadir
 
 
+@documented
 @dataclass(frozen=True, repr=False)
 class SwathError(Nuisance):
     """A tilt, a parabola, and an offset and tilt of each half of a swath, all varying slowly along it.
@@ -29,6 +31,12 @@ class SwathError(Nuisance):
         Of their sum at the swath's edge, in m2.
     scale : float
         The half-width along the track, in km, over which they vary.
+    @name
+
+    Examples
+    --------
+    >>> import xmiost
+    >>> components = [xmiost.SwathError(variance=0.03**2)]  # the defaults are added to a list of errors
     """
 
     variance: float = 0.02**2

@@ -214,7 +214,7 @@ def learn(problem: Problem, prior: Prior) -> tuple[Prior, dict[str, Any] | None]
     options = problem.options
     asked = [component if component in options.components else None for component in problem.chosen()]
     parameters = factors.open_parameters(prior, asked)
-    if options.quality == "fast" or not any(parameters):
+    if options.quality in ("fast", "paper") or not any(parameters):
         return prior, None
     validation = Validation(problem, prior, SEED)
     if validation.pass_count < FEWEST_PASSES:

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
-from tqdm.auto import tqdm
 
 from ... import threads
+from ...docstrings import documented
 from ...errors import InputError, whole
 from ...io.grid import as_grid
 from ...pipeline import reports
 from ...pipeline.plan import plan
 from ...prepare.rows import from_dataset
+from ...progress import bar
+from ...settings import plain
 from ..api import make_job
 from ..components.listing import Components
 from ..solve.problem import Problem
@@ -20,11 +22,12 @@ from .learn import improve
 from .validation import Validation
 
 
+@documented
 @dataclass(frozen=True, repr=False)
 class Tuning:
     """What ``.miost.tune`` found.
 
-    Attributes
+    Parameters
     ----------
     components : Components
         The tuned prior and noise. Pass them to ``.miost.map``, or keep them with ``.save(path)``.
@@ -33,6 +36,11 @@ class Tuning:
         `after` flatters a little, as the same passes chose the prior.
     evaluations : int
         The priors tried.
+
+    Examples
+    --------
+    @with_tracks
+    >>> tracks.miost.tune(grid, budget=3).components.save("prior.json")
     """
 
     components: Components
@@ -40,13 +48,29 @@ class Tuning:
     after: float
     evaluations: int
 
-    def __repr__(self) -> str:
+    @property
+    def _headline(self) -> str:
         scores = f"withheld rms {self.before:.5g} -> {self.after:.5g}"
-        return f"<xmiost.Tuning: {scores} after {self.evaluations} evaluations>\n{self.components}"
+        return f"<xmiost.Tuning: {scores} after {self.evaluations} evaluations>"
+
+    def __repr__(self) -> str:
+        return f"{self._headline}\n{self.components}"
+
+    def _repr_html_(self) -> str:
+        from ..display import as_html
+
+        return as_html(self._headline, plain(self.components))
 
 
 def tune(
-    observations: xr.Dataset, grid: Any, budget: int, folds: int, seed: int, progress: bool, mask: Any, **options: Any
+    observations: xr.Dataset,
+    grid: Any,
+    budget: int,
+    folds: int,
+    seed: int,
+    progress: bool | None,
+    mask: Any,
+    **options: Any,
 ) -> Tuning:
     whole("budget", budget)
     whole("folds", folds, 2)
@@ -60,10 +84,10 @@ def tune(
     rows = from_dataset(observations)
     reports.counts(job.method, rows, tiles)  # this refuses observations that miss the grid
     tile = max(tiles, key=lambda tile: tile.holds(rows).size)
-    with threads.serial_blas(), tqdm(total=budget, desc="Tuning", disable=not progress) as bar:
+    with threads.serial_blas(), bar("Tuning", budget, "prior", progress) as trials:
         problem = Problem(job.method.usable(rows[tile.holds(rows)]), tile, job.settings, mean=job.mean)
         start = problem.resolve()
-        validation = Validation(problem, start, seed, bar.update)
+        validation = Validation(problem, start, seed, trials.update)
         if validation.pass_count < 2 * folds:
             raise InputError(
                 f"tuning withholds whole passes, and there are only {validation.pass_count}. Give a longer "

@@ -23,7 +23,7 @@ from ..basis.flow.currents import Flow
 from ..basis.lattice import Lattice
 from ..basis.layer import Layer
 from ..basis.sites import Sites
-from ..components import Component, Noise, defaults
+from ..components import Component, Noise, as_published, defaults
 from ..components.base import Nuisance
 from ..gpu import runtime
 from ..options import Options
@@ -99,7 +99,8 @@ class Problem:
         """The user's components, with the defaults added."""
         chosen = list(self.options.components)
         if all(isinstance(component, Nuisance) for component in chosen):
-            chosen = [c for c in defaults(self.survey) if type(c) not in map(type, chosen)] + chosen
+            usual = as_published if self.options.quality == "paper" else defaults
+            chosen = [c for c in usual(self.survey) if type(c) not in map(type, chosen)] + chosen
         if not any(isinstance(component, Noise) for component in chosen):
             chosen.append(Noise())
         return tuple(chosen)
