@@ -12,7 +12,6 @@ import pytest
 import xmiost
 from xmiost.cli import main
 
-
 FIXTURES = Path(__file__).parent / "fixtures"
 WHOLE = sorted(FIXTURES.glob("v[0-9]"))
 

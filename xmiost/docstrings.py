@@ -79,7 +79,7 @@ PASSAGES = {
     Times and positions without values. :func:`~xmiost.simulate.sample` measures an ocean there.""",
     # The first lines of examples.
     "with_tracks": """>>> import xmiost
->>> tracks = xmiost.catalog.sample.read()  # simulated
+>>> tracks = xmiost.catalog.sample(mission="j3,al").read()  # simulated
 >>> grid = xmiost.make_grid(lon=(-56, -52), lat=(36, 39), time=("2020-01-24", "2020-01-28"))""",
     "with_ocean": """>>> import xmiost
 >>> grid = xmiost.make_grid(lon=(-60, -48), lat=(30, 40), time=("2020-01-01", "2020-01-30"), step=0.2)

@@ -323,5 +323,5 @@ def test_inspect(tracks, tmp_path, capsys):
 def test_what_is_dropped_from_maps_is_counted_over_all_files(tmp_path):
     for day, wild in ((1, 1), (2, 3)):
         grid = xmiost.make_grid((0, 29), (0, 1), f"2020-01-0{day}", step=1)
-        field(np.where(np.arange(30) < wild, 99.0, 0.1), grid).to_netcdf(tmp_path / f"{day}.nc")
+        field(np.where(np.arange(30) < wild, 37.0, 0.1), grid).to_netcdf(tmp_path / f"{day}.nc")
     assert xmiost.open_maps(tmp_path).missing_impossible == 2 * (1 + 3)

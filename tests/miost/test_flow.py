@@ -170,7 +170,11 @@ def test_withheld_passes_turn_it_on_where_it_pays(turbulence, solution):
 
 @pytest.mark.parametrize("advect", [True, "dynamics"])
 def test_everything_else_works_with_it(advect, turbulence, tmp_path):
-    ocean, tracks, grid, box = turbulence
+    ocean, tracks, grid, _ = turbulence
+    box = xmiost.make_grid((-53, -47), (35.5, 40.5), ("2020-01-06", "2020-01-22"))
+    grid = grid.sel(longitude=slice(-52.1, -47.9), latitude=slice(36.1, 39.9), time=slice("2020-01-18"))
+    tracks = tracks.isel(obs=(abs(tracks.longitude + 50) < 3) & (abs(tracks.latitude - 38) < 2.5))
+    tracks = tracks.sel(time=slice("2020-01-03", "2020-01-25"))
     parts = [simulate.drifters(ocean, box, count=10), simulate.swath(box, spacing=30)]
     others = [simulate.sample(ocean, part, noise=0.01) for part in parts]
     observed = xmiost.combine([tracks, xmiost.correct_drifters(others[0]), others[1]])

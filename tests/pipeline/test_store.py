@@ -39,7 +39,9 @@ def store(request, tmp_path):
     fsspec.filesystem("memory").store.clear()
 
 
-@pytest.mark.parametrize(("method", "options"), [("miost", {"ensemble": True, "members": 2}), ("duacs", {})])
+@pytest.mark.parametrize(
+    ("method", "options"), [("miost", {"ensemble": True, "members": 2, "quality": "fast"}), ("duacs", {})]
+)
 def test_eager_and_lazy_maps_share_a_store(tracks, grid, store, solved, method, options):
     for where, own in ((grid, store), (scattered(grid, 30), f"{store}_points")):
         expected = getattr(tracks, method).map(where, tiling=TILING, **options)

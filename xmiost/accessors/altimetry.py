@@ -286,7 +286,7 @@ class AltimetryAccessor(Accessor):
         Examples
         --------
         @with_tracks
-        >>> first, second = (half.duacs.map(grid) for half in tracks.altimetry.split(["j3", "s3a"]))
+        >>> first, second = (half.duacs.map(grid) for half in tracks.altimetry.split("j3"))
         >>> bool(0.3 < first.altimetry.normalised_difference(second).median() < 3)
         True
         """
