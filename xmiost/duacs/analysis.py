@@ -107,11 +107,11 @@ class Analysis:
         block, targets = local.block, local.block.frame(place, lag)
         is_smooth = self.side < WIDEST_SMOOTH_BLOCK * min(block.scales.lx, block.scales.ly)
         if not is_smooth or lag.ndim == 1 or local.weights.size <= NEAREST or place.size <= 2 * NODES.size**2:
-            return local.error_shares(local.explained(targets).sum(axis=0))
-        width, (near, _) = (0.5 + OVERLAP) * self.side, local.explained(targets, NEAREST)
+            return local.error_shares(local.explained(targets))
+        width, near = (0.5 + OVERLAP) * self.side, local.explained_by_the_nearest(targets)
         offset = (place - block.centre) / width
         nodes = block.centre + width * (NODES + 1j * NODES[:, None]).ravel()
-        _, at_nodes = local.explained(block.frame(nodes, lag))
+        at_nodes = local.explained(block.frame(nodes, lag), skipped=NEAREST)
         weights = _lagrange(offset.imag)[:, :, None] * _lagrange(offset.real)[:, None]
         return local.error_shares(near + np.maximum(at_nodes @ weights.reshape(place.size, -1).T, 0))
 

@@ -34,8 +34,14 @@ def solve(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
     return result
 
 
-def whiten(factor: np.ndarray, vectors: np.ndarray) -> None:
-    """Turn each c on the last axis of `vectors` into L^-1 c. A c shorter than L takes L's leading block."""
-    size, one = vectors.shape[-1], np.ones(1, factor.dtype)
+def inverse(factor: np.ndarray) -> np.ndarray:
+    size, result = len(factor), np.array(factor, order="C")
+    _call("lapack", f"{_prefix(factor)}trtri", b"L", b"N", size, result, size, np.zeros(1, np.intc))
+    return result
+
+
+def whiten(triangle: np.ndarray, vectors: np.ndarray, is_inverse: bool = False) -> None:
+    """Turn each c on the last axis of `vectors` into L^-1 c, given L or its inverse."""
+    size, routine = len(triangle), _prefix(triangle) + ("trmm" if is_inverse else "trsm")
     shape = b"L", b"L", b"N", b"N", size, vectors.size // size
-    _call("blas", f"{_prefix(factor)}trsm", *shape, one, factor, len(factor), vectors, size)
+    _call("blas", routine, *shape, np.ones(1, triangle.dtype), triangle, size, vectors, size)

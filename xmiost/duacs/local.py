@@ -1,5 +1,6 @@
 """One local analysis: Ducet 2000, Eqs. 1 and 2. Its one factorisation serves a block of places and days."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,20 +57,25 @@ class Local:
         north /= self.block.scales.ly
         return result.reshape(targets.shape)
 
-    def explained(self, targets: np.ndarray, count: int | None = None) -> np.ndarray:
-        """c' A^-1 c (Eq. 2) for the same three, from the first `count` observations.
-
-        It has two parts, on a first axis. The first is what the NEAREST explain by themselves, and the
-        second is what the others add.
-        """
-        flat, points, parts = targets.reshape(3, -1), np.ascontiguousarray(self.points[:, :count]), []
+    def _whitened(self, targets: np.ndarray, triangle: np.ndarray, is_inverse: bool) -> Iterator[np.ndarray]:
+        """L^-1 c on (3, target, observation), in batches, for as many observations as the triangle has rows."""
+        flat, points = targets.reshape(3, -1), np.ascontiguousarray(self.points[:, : len(triangle)])
         for start in range(0, flat.shape[1], BATCH):
             some = np.ascontiguousarray(flat[:, start : start + BATCH], self.dtype)
-            vectors = np.empty((*some.shape, points.shape[1]), self.dtype)
+            vectors = np.empty((*some.shape, len(triangle)), self.dtype)
             covariance.between(some, points, *self.shape, vectors)
-            lapack.whiten(self.factor, vectors)
-            parts.append([np.einsum("...i,...i->...", part, part) for part in np.split(vectors, [NEAREST], axis=-1)])
-        return np.concatenate(parts, axis=-1).reshape(2, *targets.shape)
+            lapack.whiten(triangle, vectors, is_inverse)
+            yield vectors
+
+    def explained(self, targets: np.ndarray, skipped: int = 0) -> np.ndarray:
+        """c' A^-1 c (Eq. 2) for the same three, less what the first `skipped` observations explain by themselves."""
+        batches = (vectors[..., skipped:] for vectors in self._whitened(targets, self.factor, False))
+        return np.hstack([np.vecdot(each, each) for each in batches]).reshape(targets.shape)
+
+    def explained_by_the_nearest(self, targets: np.ndarray) -> np.ndarray:
+        # On some processors OpenBLAS multiplies by a small triangle seven times as fast as it solves with it.
+        batches = self._whitened(targets, lapack.inverse(self.factor[:NEAREST, :NEAREST]), True)
+        return np.hstack([np.vecdot(each, each) for each in batches]).reshape(targets.shape)
 
     def error_shares(self, explained: np.ndarray) -> np.ndarray:
         """The error variances, over the variances of the eddies' height and slopes."""
