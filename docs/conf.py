@@ -22,6 +22,7 @@ extensions = [
 templates_path = ["_templates", sphinx_autosummary_accessors.templates_path]
 exclude_patterns = ["_build", "jupyter_execute"]
 html_theme = "furo"
+html_static_path, html_css_files = ["_static"], ["custom.css"]
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 myst_enable_extensions = ["dollarmath"]

@@ -19,9 +19,10 @@ shown = tracks.isel(obs=(abs(tracks.time - DAY) < np.timedelta64(5, "D")).values
 
 page = report.figure((12, 3.9))
 left, right = page.subplots(1, 2, sharex=True, sharey=True)
-xmiost.plot.map(maps.sla * np.nan, ax=left, **STYLE).set_title("Ten days of real tracks")  # the frame and the coast
+xmiost.plot.map(maps.sla * np.nan, ax=left, **STYLE)  # the frame and the coast
+left.set_title("Ten days of real tracks", loc="left")
 left.scatter(shown.longitude, shown.latitude, 5, shown.sla, cmap=cmocean.cm.balance, **STYLE)
 left.set_facecolor("0.7")
-xmiost.plot.map(maps, time=DAY, ax=right, **STYLE).set_title(f"The MIOST map of {DAY}")
+xmiost.plot.map(maps, time=DAY, ax=right, **STYLE).set_title(f"The MIOST map of {DAY}", loc="left")
 page.supxlabel(CREDIT, fontsize=8)
 report.save(page, Path(__file__).parents[1] / "docs/_static/gulf_stream.png", dpi=110)

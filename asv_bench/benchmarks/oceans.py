@@ -4,7 +4,7 @@ import sys
 import time
 from contextlib import suppress
 from dataclasses import replace
-from itertools import product
+from functools import cache
 from unittest import mock
 
 import numpy as np
@@ -19,11 +19,9 @@ from . import real
 from .cases import seconds, tracked
 
 QUALITIES = ["fast", "standard", "best"]
-
-
 METHODS = [*QUALITIES, "paper", "duacs", "duacs_at_its_best"]
 # The factors on DUACS's scales of length and time that are tried.
-LENGTHS, TIMES = (0.7, 1.0, 1.4), (0.35, 0.6, 1.0, 1.5)
+LENGTHS, TIMES = (0.7, 1.0, 1.4), (0.25, 0.4, 0.6, 1.0, 1.5)
 DRAWS = 200
 
 
@@ -34,11 +32,15 @@ def best_duacs(case):
     laws = {
         name: xr.DataArray(np.tile(law[:, None], 6), {"latitude": lat, "longitude": lon}) for name, law in laws.items()
     }
-    tried = [
-        {"lx": length * laws["lx"], "ly": length * laws["ly"], "lt": days * laws["lt"]}
-        for length, days in product(LENGTHS, TIMES)
-    ]
-    return case.tracks.duacs.map(case.grid, error=False, **min(tried, key=lambda scales: rmse(case, "duacs", **scales)))
+
+    def scales(length, days):
+        return {"lx": length * laws["lx"], "ly": length * laws["ly"], "lt": days * laws["lt"]}
+
+    score = cache(lambda length, days: rmse(case, "duacs", **scales(length, days)))
+    days = min(TIMES, key=lambda days: score(1.0, days))
+    length = min(LENGTHS, key=lambda length: score(length, days))
+    print(f"DUACS is best with {length} times its lengths and {days} times its time scale")
+    return case.tracks.duacs.map(case.grid, error=False, **scales(length, days))
 
 
 def mapped(case, method):

@@ -1,7 +1,5 @@
 """The experiments of Ballarotta et al. 2023, table 3. SARAL is withheld, and a fifth of the drifters."""
 
-from itertools import product
-
 import numpy as np
 import xarray as xr
 
@@ -13,8 +11,8 @@ from ..prepare.drifters import correct_drifters
 from .figure import Figure
 
 MISSIONS = ["j3", "c2", "s3a", "s3b", "h2b", "al"]
-# The scales among which DUACS may choose, in km and days. None is its own law of latitude.
-LENGTHS, TIMES = (None, 75.0, 100.0, 150.0), (None, 5.0, 7.0, 10.0)
+# The scales among which DUACS may choose, in days and km. None is its own law of latitude.
+TIMES, LENGTHS = (None, 7.0, 5.0, 10.0), (75.0, 100.0, 150.0)
 
 
 def _periods(quick: bool) -> tuple[tuple[str, str], tuple[str, str]]:
@@ -49,9 +47,12 @@ def mesoscale(seed: int, quick: bool = False) -> dict[str, Figure]:
     ocean, box, grid = _energetic(seed, quick)
     tracks, withheld = _altimetry(ocean, box, seed)
     miost = tracks.miost.map(grid, quality=_quality(quick))
-    # The scales are chosen on the very track that scores the maps, which favours DUACS.
-    scales = [(None, None), (None, 7.0)] if quick else product(LENGTHS, TIMES)
-    tried = [tracks.duacs.map(grid, error=False, lx=length, ly=length, lt=time) for length, time in scales]
+    # The time scale is chosen first, then the length: both on the very track that scores the maps, which favours DUACS.
+    by_time = {time: tracks.duacs.map(grid, error=False, lt=time) for time in (TIMES[:2] if quick else TIMES)}
+    tried = list(by_time.values())
+    if not quick:
+        best = min(by_time, key=lambda time: float(by_time[time].altimetry.score(withheld).rmse))
+        tried += [tracks.duacs.map(grid, error=False, lx=length, ly=length, lt=best) for length in LENGTHS]
     figures, papers = {}, {"all scales": "-10.2 %", "65-500 km": "-9.9 %"}
     for (name, paper), band in zip(papers.items(), (None, (65, 500)), strict=True):
         changes = [float(_change(miost, duacs, withheld, band)) for duacs in tried]

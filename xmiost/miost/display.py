@@ -50,7 +50,7 @@ def _parameters(components: list[dict[str, Any]]) -> pd.DataFrame:
 
 def as_html(summary: str, components: list[dict[str, Any]] | None = None, table: pd.DataFrame | None = None) -> str:
     """A summary, then the picture and parameters of one prior, or a table of the tiles."""
-    parts = [f"<pre>{html.escape(summary)}</pre>"]
+    parts = [f'<pre style="white-space: pre-wrap; font-size: 0.85em">{html.escape(summary)}</pre>']
     if eddies := [each for each in components or [] if each["type"] == "Geostrophy"]:
         prior_figure(eddies).savefig(picture := io.BytesIO(), format="png", dpi=90)
         source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
