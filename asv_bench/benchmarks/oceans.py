@@ -57,7 +57,14 @@ def resampled(case, maps):
     gaps = np.flatnonzero(np.diff(case.withheld.time.values) > np.timedelta64(10, "m"))
     passes = np.split(np.arange(values.size), gaps + 1)
     draws = (np.concatenate([passes[n] for n in random.integers(len(passes), size=len(passes))]) for _ in range(DRAWS))
-    return np.array([case.scorer.score(values[rows], case.withheld.isel(time=rows))[:2] for rows in draws])
+
+    def score(rows):
+        try:
+            return case.scorer.score(values[rows], case.withheld.isel(time=rows))[:2]
+        except IndexError:  # in a small box, a draw may hold no pass long enough for a spectrum
+            return 100 * np.sqrt(np.nanmean((values[rows] - case.truth[rows]) ** 2)), np.nan
+
+    return np.array([score(rows) for rows in draws])
 
 
 class RealTracks:
