@@ -13,7 +13,7 @@ from xmiost import simulate
 ROOT = Path(xmiost.__file__).parent
 # Each part may import only from the levels before its own.
 LEVELS = [
-    "docstrings earth errors heap jit simd _version settings",
+    "arrays docstrings earth errors heap jit simd _version settings",
     "limits progress threads",
     "io",
     "formats",

@@ -18,7 +18,7 @@ from ..prepare.rows import Rows
 from ..prepare.superobs import passes_of
 from . import covariance
 from .data import RADIUS, WINDOW, Data, large_variance, prepare, select, signal_variance
-from .local import NEAREST, Block, Local
+from .local import Block, Local
 from .options import Options, Scales
 
 OUTPUTS = ("sla", "ugosa", "vgosa")
@@ -29,6 +29,7 @@ GAUSSIAN_REACH = 1.4  # for its scale, over that of a covariance whose scale is 
 SHORTEST_LENGTH, SHORTEST_TIME = 30.0, 2.0  # km and days, over which the variance is mapped
 # An error costs a triangular solve. In a block of a fine grid, only what the nearest observations explain is
 # computed at each. What the others add to that is small and smooth: it is interpolated between Chebyshev nodes.
+NEAREST = 192  # observations
 NODES = np.polynomial.chebyshev.chebpts1(5)  # along x and y
 TO_POLYNOMIAL = np.linalg.inv(np.vander(NODES))
 SPACE_OVER_TIME = 2.5  # a scale of distance makes an observation as remote as this many scales of time
@@ -108,10 +109,10 @@ class Analysis:
         is_smooth = self.side < WIDEST_SMOOTH_BLOCK * min(block.scales.lx, block.scales.ly)
         if not is_smooth or lag.ndim == 1 or local.weights.size <= NEAREST or place.size <= 2 * NODES.size**2:
             return local.error_shares(local.explained(targets))
-        width, near = (0.5 + OVERLAP) * self.side, local.explained_by_the_nearest(targets)
+        width, near = (0.5 + OVERLAP) * self.side, local.explained(targets, slice(NEAREST))
         offset = (place - block.centre) / width
         nodes = block.centre + width * (NODES + 1j * NODES[:, None]).ravel()
-        at_nodes = local.explained(block.frame(nodes, lag), skipped=NEAREST)
+        at_nodes = local.explained(block.frame(nodes, lag), slice(NEAREST, None))
         weights = _lagrange(offset.imag)[:, :, None] * _lagrange(offset.real)[:, None]
         return local.error_shares(near + np.maximum(at_nodes @ weights.reshape(place.size, -1).T, 0))
 

@@ -58,20 +58,21 @@ def among(points: Array, track: Array, white: Array, long: Array, large: float, 
         line, xi, yi, ti, own, shared = out[i], x[i], y[i], t[i], track[i], long[i]
         for j in range(U(i), U(x.size)):
             signal, _ = _correlation(xi - x[j], yi - y[j], ti - t[j], large, gaussian)
-            line[j] = signal + (shared if track[j] == own else 0.0)
+            line[j] = signal + shared if track[j] == own else signal
         line[i] += white[i]
 
 
 @kernel
 def between(targets: Array, points: Array, large: float, gaussian: bool, out: Array) -> None:
-    """Correlations of the value and the two slopes at each target with the points, on (3, target, point)."""
-    x, y, t = points[0], points[1], points[2]
-    for i in range(targets.shape[1]):
-        xi, yi, ti = targets[0, i], targets[1, i], targets[2, i]
-        value, along_x, along_y = out[0, i], out[1, i], out[2, i]
+    """Correlations of the points with the value and the two slopes at each target, on (point, 3, target)."""
+    x, y, t = targets[0], targets[1], targets[2]
+    for i in range(len(out)):
+        xi, yi, ti = points[0, i], points[1, i], points[2, i]
+        value, along_x, along_y = out[i, 0], out[i, 1], out[i, 2]
         for j in range(x.size):
-            value[j], slope = _correlation(xi - x[j], yi - y[j], ti - t[j], large, gaussian)
-            along_x[j], along_y[j] = slope * (xi - x[j]), slope * (yi - y[j])
+            east, north = x[j] - xi, y[j] - yi
+            value[j], slope = _correlation(east, north, t[j] - ti, large, gaussian)
+            along_x[j], along_y[j] = slope * east, slope * north
 
 
 @kernel

@@ -1,17 +1,16 @@
 """One local analysis: Ducet 2000, Eqs. 1 and 2. Its one factorisation serves a block of places and days."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..earth.constants import KM_PER_DAY
-from . import covariance, lapack
+from . import covariance
+from .cholesky import DoubleFactor, SingleFactor, padded
 from .data import Data
 from .options import Scales
 
 BATCH = 400  # targets whose covariances are held at once
-NEAREST = 192  # observations
 LEAST_NOISE = 1e-6  # of the signal's variance
 SINGLE_PRECISION_NOISE = 1e-3  # with more, the rounding of float32 is lost in it
 
@@ -42,10 +41,12 @@ class Local:
         is_noisy = white.min() > SINGLE_PRECISION_NOISE * (1 + block.large + long.max())
         self.dtype = np.dtype(np.float32 if is_noisy else np.float64)
         self.block, self.points, self.mean = block, points.astype(self.dtype), mean
-        self.factor = np.empty((white.size, white.size), self.dtype)
-        covariance.among(points, data.track, white, long, block.large, block.gaussian, self.factor)
-        self.weights = lapack.solve(self.factor, data.value - mean)
         self.shape = self.dtype.type(block.large), block.gaussian
+        system = np.zeros((white.size, padded(white.size + 1)), self.dtype)
+        covariance.among(self.points, data.track, white, long.astype(self.dtype), *self.shape, system)
+        system[:, white.size] = data.value - mean
+        self.factor = SingleFactor(system) if is_noisy else DoubleFactor(system)
+        self.weights = self.factor.weights
 
     def estimate(self, targets: np.ndarray) -> np.ndarray:
         """Eq. 1: the height, and its slopes a km east and north of the block's centre, on (3, ...)."""
@@ -57,25 +58,20 @@ class Local:
         north /= self.block.scales.ly
         return result.reshape(targets.shape)
 
-    def _whitened(self, targets: np.ndarray, triangle: np.ndarray, is_inverse: bool) -> Iterator[np.ndarray]:
-        """L^-1 c on (3, target, observation), in batches, for as many observations as the triangle has rows."""
-        flat, points = targets.reshape(3, -1), np.ascontiguousarray(self.points[:, : len(triangle)])
+    def explained(self, targets: np.ndarray, observations: slice = slice(None)) -> np.ndarray:
+        """c' A^-1 c (Eq. 2) for the same three: what some observations add to those that come before them."""
+        first, stop, _ = observations.indices(self.weights.size)
+        flat = targets.reshape(3, -1)
+        result = np.empty(flat.shape, self.dtype)
         for start in range(0, flat.shape[1], BATCH):
-            some = np.ascontiguousarray(flat[:, start : start + BATCH], self.dtype)
-            vectors = np.empty((*some.shape, len(triangle)), self.dtype)
-            covariance.between(some, points, *self.shape, vectors)
-            lapack.whiten(triangle, vectors, is_inverse)
-            yield vectors
-
-    def explained(self, targets: np.ndarray, skipped: int = 0) -> np.ndarray:
-        """c' A^-1 c (Eq. 2) for the same three, less what the first `skipped` observations explain by themselves."""
-        batches = (vectors[..., skipped:] for vectors in self._whitened(targets, self.factor, False))
-        return np.hstack([np.vecdot(each, each) for each in batches]).reshape(targets.shape)
-
-    def explained_by_the_nearest(self, targets: np.ndarray) -> np.ndarray:
-        # On some processors OpenBLAS multiplies by a small triangle seven times as fast as it solves with it.
-        batches = self._whitened(targets, lapack.inverse(self.factor[:NEAREST, :NEAREST]), True)
-        return np.hstack([np.vecdot(each, each) for each in batches]).reshape(targets.shape)
+            count = min(BATCH, flat.shape[1] - start)
+            some = np.zeros((3, padded(count)), self.dtype)
+            some[:, :count] = flat[:, start : start + count]
+            vectors = np.empty((stop, *some.shape), self.dtype)
+            covariance.between(some, self.points, *self.shape, vectors)
+            norms = self.factor.norms(vectors.reshape(stop, -1), first)
+            result[:, start : start + count] = norms.reshape(some.shape)[:, :count]
+        return result.reshape(targets.shape)
 
     def error_shares(self, explained: np.ndarray) -> np.ndarray:
         """The error variances, over the variances of the eddies' height and slopes."""

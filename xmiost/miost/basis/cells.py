@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import aligned
 from ...jit import U, inlined
 from . import tapers
 from .lattice import Lattice
 from .layer import LANES, WAVES
-from .term import aligned
 
 TABLE = 2048  # steps at which a window is tabulated across a cell
 # The rows of `Cells.lanes`.

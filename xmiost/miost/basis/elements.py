@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from ...arrays import aligned
 from ...earth.constants import DAY, coriolis
 from ...earth.geostrophy import slope_to_speed
 from ...errors import InputError
@@ -13,7 +14,7 @@ from . import tapers
 from .lattice import TICKS, Lattice, cos_sin
 from .layer import LANES, LONGEST_PERSISTENCE, TIME_NODES, WAVES, Layer
 from .sites import Sites
-from .term import Block, Term, aligned
+from .term import Block, Term
 
 SHORTEST_MEMORY = 0.02  # time steps: as good as none, and safe to divide by
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import threads
+from ...arrays import aligned
 from ...earth import geostrophy
 from ..solve.kernels import add_product
 from . import standing
@@ -15,7 +16,6 @@ from .elements import Basis
 from .flow.carried import CarriedBasis
 from .flow.trajectories import Trajectories
 from .sites import Sites
-from .term import aligned
 
 Layers = list[tuple[Basis, np.ndarray]]
 # Evaluated at once, to stay in cache.

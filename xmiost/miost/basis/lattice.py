@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ... import limits
+from ...arrays import aligned
 from ...earth.constants import DEGREE
 from ...earth.sphere import Plane, wrap
 from ...errors import InputError
@@ -14,7 +15,6 @@ from .coasts import Coast, Copies
 from .flow.layers import CarriedLayer, DynamicLayer
 from .layer import LANES, TIME_NODES, WAVES, Layer
 from .sites import Sites
-from .term import aligned
 
 TICKS = 1024  # a time step is resolved this finely, so that the points of a pass share one window in time
 # The multiples of these numbers spread most evenly over a cube. They shift the layers, so that seams do not add up.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...arrays import aligned
 from ...earth.constants import DAY, coriolis
 from ...jit import U, kernel
 from ...simd import cos_turns, fma, load, store, swap, times, zero
@@ -9,7 +10,7 @@ from .cells import SLOPE_X, SLOPE_Y, TABLE, TURNS_X, TURNS_Y, Cells, Times, rast
 from .elements import Basis
 from .layer import LANES, TIME_NODES, WAVES
 from .sites import Sites
-from .term import aligned, to_complex
+from .term import to_complex
 
 Array = np.ndarray
 DAYS_AT_ONCE = 2 * LANES  # the number of times must be a multiple of this

@@ -1,6 +1,5 @@
 """One factor pair (W, C) of the operator: (G eta)[row] = sum over nodes of W times sum over lanes of C times eta."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -8,13 +7,6 @@ from typing import Any, Protocol
 import numpy as np
 
 from .layer import WAVES
-
-
-def aligned(shape: tuple[int, ...], zeroed: bool = True) -> np.ndarray:
-    """An array on a 64-byte boundary, so that no vector load straddles two cache lines."""
-    size = math.prod(shape)
-    buffer = (np.zeros if zeroed else np.empty)(size + 16, np.float32)
-    return buffer[(-buffer.ctypes.data % 64) // 4 :][:size].reshape(shape)
 
 
 def to_complex(lanes: Any) -> Any:

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...arrays import aligned
 from ...docstrings import documented
 from ...earth.constants import DAY, GROUND_SPEED
 from ...errors import positive
 from ...io.schema import Kind
 from ..basis import tapers
 from ..basis.layer import LANES
-from ..basis.term import Block, Term, aligned
+from ..basis.term import Block, Term
 from .base import Nuisance
 
 if TYPE_CHECKING:

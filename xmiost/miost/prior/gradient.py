@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import aligned
 from ...jit import kernel
 from ...simd import fma, load, store, swap, times, total
 from ..basis.elements import Basis
 from ..basis.layer import LANES, LONGEST_PERSISTENCE, WAVES
-from ..basis.term import Block, aligned
+from ..basis.term import Block
 from ..components import Noise
 from ..components.base import Nuisance
 from ..solve.cg import Stop, conjugate_gradient

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ... import threads
+from ...arrays import aligned
 from ..basis.layer import LANES
-from ..basis.term import Block, aligned
+from ..basis.term import Block
 from . import kernels, series
 from .operator import Operator
 

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from ... import threads
+from ...arrays import aligned
 from ..basis.layer import LANES
-from ..basis.term import Block, aligned
+from ..basis.term import Block
 from . import kernels, series
 
 

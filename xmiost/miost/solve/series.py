@@ -11,10 +11,11 @@ A link is complex: it multiplies lanes as `real * lanes + imaginary * swap(lanes
 
 import numpy as np
 
+from ...arrays import aligned
 from ...jit import kernel
 from ...simd import fma, load, reciprocal, store, swap, times, total, zero
 from ..basis.layer import LANES, WAVES
-from ..basis.term import Block, aligned
+from ..basis.term import Block
 
 # A table holds four vectors for each series.
 PRECISION, INNOVATION, REAL, IMAGINARY = range(4)  # the first is one over the second, or zero where that is
