@@ -74,6 +74,20 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask the cache for what `load` will read. The index may be past the end of the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        to_read, into_every_cache, as_data = map(cgutils.int32_t, (0, 3, 1))
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8")
+        builder.call(hint, [address, to_read, into_every_cache, as_data])
+
+    return (types.void(array, index), generate) if _is_block(array) else None
+
+
+@intrinsic
 def add_four(typing: Any, array: Any, start: Any, scale: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """array[start : start + 4] += scale * (a, b, c, d), in one load and one store."""
 

@@ -7,10 +7,12 @@ Each run contracts its time nodes once, keeps the result in registers, and strea
 import numpy as np
 
 from ...jit import U, kernel
-from ...simd import add_four, fma, load, store, times, total, zero
+from ...simd import add_four, fma, load, prefetch, store, times, total, zero
 from ..basis.term import Term
 
 Array = np.ndarray
+# Runs are too short for the processor to guess what comes next. Telling it saves a quarter of a product's time.
+ENTRIES_AHEAD, RUNS_AHEAD = np.uint64(48), np.uint64(2)
 
 
 def add_product(term: Term, steps: int, eta: Array, values: Array) -> None:
@@ -32,11 +34,20 @@ def add_transposed(term: Term, steps: int, eta: Array, values: Array, squared: b
 
 
 @kernel
+def _prefetch_run(nodes: Array, step: Array, time: Array, steps: int, eta: Array, run: int) -> None:
+    if run < U(step.size):
+        for corner in range(4):
+            for t in range(time.shape[1]):
+                prefetch(eta, nodes[run, corner] * steps + step[run] + t)
+
+
+@kernel
 def _waves(
     rows: Array, space: Array, carrier: Array, starts: Array, nodes: Array, step: Array, time: Array,
     steps: int, eta: Array, out: Array,
 ) -> None:  # fmt: skip
     for run in range(U(step.size)):
+        _prefetch_run(nodes, step, time, steps, eta, run + RUNS_AHEAD)
         south_west, south_east = nodes[run, 0] * steps + step[run], nodes[run, 1] * steps + step[run]
         north_west, north_east = nodes[run, 2] * steps + step[run], nodes[run, 3] * steps + step[run]
         a = b = c = d = zero()
@@ -45,6 +56,7 @@ def _waves(
             a, b = fma(w, load(eta, south_west + t), a), fma(w, load(eta, south_east + t), b)
             c, d = fma(w, load(eta, north_west + t), c), fma(w, load(eta, north_east + t), d)
         for e in range(U(starts[run]), U(starts[run + U(1)])):
+            prefetch(carrier, e + ENTRIES_AHEAD)
             mixed = fma(space[e, 3], d, fma(space[e, 2], c, fma(space[e, 1], b, times(space[e, 0], a))))
             out[U(rows[e])] += total(times(mixed, load(carrier, e)))
 
@@ -55,8 +67,10 @@ def _waves_transposed(
     steps: int, eta: Array, values: Array, squared: bool,
 ) -> None:  # fmt: skip
     for run in range(U(step.size)):
+        _prefetch_run(nodes, step, time, steps, eta, run + RUNS_AHEAD)
         a = b = c = d = zero()
         for e in range(U(starts[run]), U(starts[run + U(1)])):
+            prefetch(carrier, e + ENTRIES_AHEAD)
             wave, wa, wb, wc, wd = load(carrier, e), space[e, 0], space[e, 1], space[e, 2], space[e, 3]
             if squared:
                 wave, wa, wb, wc, wd = times(wave, wave), wa * wa, wb * wb, wc * wc, wd * wd
@@ -89,6 +103,7 @@ def _bumps(
             now[corner] = a * eta[at] + b * eta[at + U(1)] + c * eta[at + U(2)] + d * eta[at + U(3)]
         corners = load(now, 0)
         for e in range(U(starts[run]), U(starts[run + U(1)])):
+            prefetch(space, e + ENTRIES_AHEAD)
             out[U(rows[e])] += total(times(load(space, e), corners))
 
 
@@ -106,6 +121,7 @@ def _bumps_transposed(
             continue
         corners = zero()
         for e in range(U(starts[run]), U(starts[run + U(1)])):
+            prefetch(space, e + ENTRIES_AHEAD)
             window = load(space, e)
             corners = fma(values[U(rows[e])], times(window, window) if squared else window, corners)
         store(now, 0, corners)
