@@ -25,7 +25,9 @@ def bar(title: str, total: int, unit: str, progress: bool | None) -> Iterator[An
         warnings.filterwarnings("ignore", "IProgress not found")  # a notebook without widgets gets the text bar
         from tqdm.auto import tqdm
     shown, done = _is_watched() if progress is None else progress, threading.Event()
-    with tqdm(total=total, desc=title, unit=unit, disable=not shown, delay=0 if progress else DELAY, miniters=0) as own:
+    # A smoothed rate would count from the last refresh, not from the last tile.
+    pace = {"delay": 0 if progress else DELAY, "miniters": 0, "smoothing": 0}
+    with tqdm(total=total, desc=title, unit=unit, disable=not shown, **pace) as own:
 
         def keep_time() -> None:  # one tile may take a minute
             while not done.wait(REFRESH):
