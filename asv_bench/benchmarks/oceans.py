@@ -21,8 +21,23 @@ from .cases import seconds, tracked
 QUALITIES = ["fast", "standard", "best"]
 METHODS = [*QUALITIES, "paper", "duacs", "duacs_at_its_best"]
 # The factors on DUACS's scales of length and time that are tried.
-LENGTHS, TIMES = (0.7, 1.0, 1.4), (0.25, 0.4, 0.6, 1.0, 1.5)
+LENGTHS, TIMES = (0.5, 0.7, 1.0, 1.4, 2.0), (0.25, 0.4, 0.6, 1.0, 1.5, 2.2, 3.3, 5.0)
 DRAWS = 200
+
+
+def downhill(score, axes):
+    """From factors of one, step to the best neighbour along either axis until none is better."""
+    here = tuple(axis.index(1.0) for axis in axes)
+
+    def factors(indices):
+        return [axis[index] for axis, index in zip(axes, indices, strict=True)]
+
+    while True:
+        steps = [(here[0] + i, here[1] + j) for i, j in ((0, 0), (-1, 0), (1, 0), (0, -1), (0, 1))]
+        inside = [step for step in steps if all(0 <= at < len(axis) for at, axis in zip(step, axes, strict=True))]
+        if (best := min(inside, key=lambda step: score(*factors(step)))) == here:
+            return factors(here)
+        here = best
 
 
 def best_duacs(case):
@@ -37,8 +52,7 @@ def best_duacs(case):
         return {"lx": length * laws["lx"], "ly": length * laws["ly"], "lt": days * laws["lt"]}
 
     score = cache(lambda length, days: rmse(case, "duacs", **scales(length, days)))
-    days = min(TIMES, key=lambda days: score(1.0, days))
-    length = min(LENGTHS, key=lambda length: score(length, days))
+    length, days = downhill(score, (LENGTHS, TIMES))
     print(f"DUACS is best with {length} times its lengths and {days} times its time scale")
     return case.tracks.duacs.map(case.grid, error=False, **scales(length, days))
 
