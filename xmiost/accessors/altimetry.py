@@ -65,7 +65,9 @@ class AltimetryAccessor(Accessor):
         variable: str | None = None,
         variability: Any = None,
     ) -> xr.Dataset:
-        """Give the change of error variance from another map to this one (Ballarotta et al. 2023, Eq. 7).
+        """Give the change of error variance from another map to this one.
+
+        See Ballarotta et al. 2023, Eq. 7.
 
         Parameters
         ----------

@@ -85,7 +85,7 @@ class Solution:
 
     @property
     def report(self) -> pd.DataFrame:
-        """One row for each tile: where it lies, how its solve went, and what it learned.
+        """A row for each tile, which tells where it lies, how its solve went, and what it learned.
 
         ``rms_before`` and ``rms_after`` are the misfits to the ``withheld_passes``, in m (or m/s, without heights). A
         column such as ``geostrophy_memory`` is the factor by which learning changed that parameter. These columns are

@@ -26,9 +26,10 @@ class Tiling:
         The side of a tile, in km.
     duration : float
         The length of a tile, in days.
-    halo, time_halo : float
-        How far beyond its edges a tile takes observations, in km and days. Neighbours are blended over
-        the inner half of `halo` and the inner fifth of `time_halo`.
+    halo : float
+        How far beyond its edges a tile takes observations, in km. Neighbours are blended over the inner half.
+    time_halo : float
+        The same before and after its period, in days. Neighbours are blended over the inner fifth.
     past_only : bool
         Near-real-time mode: each map is solved by itself, from the observations up to its own time.
 

@@ -102,8 +102,10 @@ def correct_drifters(
         Fixes within half of it from a gap are dropped. None turns the filter off.
     slip : float
         The share of the wind at which an undrogued buoy slips.
-    ekman_drogued, ekman_surface : (amplitude, angle)
-        In m/s per N/m2, and degrees to the right of the stress (to the left in the south).
+    ekman_drogued : (amplitude, angle)
+        The Ekman current at a drogue: in m/s per N/m2, and degrees to the right of the stress (left, in the south).
+    ekman_surface : (amplitude, angle)
+        The same at the surface, for undrogued buoys.
     unknown_drogue : {"drogued", "undrogued"}
         How to treat fixes whose drogue status is not known.
 

@@ -20,8 +20,12 @@ class GaussianEddies(Balanced):
 
     Parameters
     ----------
-    amplitude, length, timescale : float
-        In m, km and days.
+    amplitude : float
+        The deviation of sea level, in m.
+    length : float
+        The distance, in km, at which the correlation has fallen to 1/e.
+    timescale : float
+        The time, in days, after which it has.
     drift : float
         The eastward velocity, in m/s on the equator, at which the whole field turns with the sphere.
     modes : int

@@ -25,12 +25,16 @@ class Orbit:
     ----------
     inclination : float
         Degrees.
-    revolutions, nodal_days : int
-        The satellite's turns in one cycle, and the Earth's turns under the orbit's plane.
+    revolutions : int
+        The satellite's turns in one cycle.
+    nodal_days : int
+        The Earth's turns under the orbit's plane in one cycle.
     cycle : float
         Days.
-    node, phase : float
-        The longitude of the ascending node and the satellite's angle past it, in degrees, on 1 January 1950.
+    node : float
+        The longitude of the ascending node on 1 January 1950, in degrees.
+    phase : float
+        The satellite's angle past that node at the same time, in degrees.
 
     Examples
     --------

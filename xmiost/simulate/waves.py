@@ -22,8 +22,10 @@ class EquatorialWaves(Ocean):
 
     Parameters
     ----------
-    poincare, instability : float
-        The largest deviation of sea level, in m, that each kind reaches at any latitude.
+    poincare : float
+        The largest deviation of sea level, in m, that the inertia-gravity modes reach at any latitude.
+    instability : float
+        The same for the instability waves, in m.
     @seed
 
     Examples
@@ -99,8 +101,10 @@ def slab_layer(grid: Any, *, stress: float = 0.1, depth: float = 30.0, damping: 
     @window
     stress : float
         The deviation of each component of the wind stress, in N/m2.
-    depth, damping : float
-        In m and days.
+    depth : float
+        The depth of the mixed layer, in m.
+    damping : float
+        The e-folding time of its currents, in days.
     @seed
 
     Returns

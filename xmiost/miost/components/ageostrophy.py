@@ -40,12 +40,16 @@ class _Current(Component):
 @documented
 @dataclass(frozen=True, repr=False)
 class Rotational(_Current):
-    """Slow ageostrophic currents without divergence (Eqs. 21-23).
+    """Slow ageostrophic currents without divergence.
+
+    See Ubelmann et al. 2021, Eqs. 21-23.
 
     Parameters
     ----------
-    scale, timescale : float
-        The elements' half-widths, in km and days. For a coastal radar, give some tens of km and about a day.
+    scale : float
+        The elements' half-width, in km. For a coastal radar, give some tens of km.
+    timescale : float
+        Their half-width in days. For a coastal radar, give about a day.
     variance : float, optional
         Of one component of the current, in m2/s2. By default, a fifth of the observed velocities'.
     @name
@@ -66,12 +70,16 @@ class Rotational(_Current):
 @documented
 @dataclass(frozen=True, repr=False)
 class Divergent(_Current):
-    """Slow ageostrophic currents without curl (Eqs. 24-25).
+    """Slow ageostrophic currents without curl.
+
+    See Ubelmann et al. 2021, Eqs. 24-25.
 
     Parameters
     ----------
-    scale, timescale : float
-        The elements' half-widths, in km and days. For a coastal radar, give some tens of km and about a day.
+    scale : float
+        The elements' half-width, in km. For a coastal radar, give some tens of km.
+    timescale : float
+        Their half-width in days. For a coastal radar, give about a day.
     variance : float, optional
         Of one component of the current, in m2/s2. By default, a twentieth of the observed velocities'.
     @name
@@ -92,7 +100,9 @@ class Divergent(_Current):
 @documented
 @dataclass(frozen=True, repr=False)
 class NearInertial(_Current):
-    """Currents that turn at the local inertial frequency: clockwise north of the equator (Eqs. 26-28).
+    """Currents that turn at the local inertial frequency: clockwise north of the equator.
+
+    See Ubelmann et al. 2021, Eqs. 26-28.
 
     Parameters
     ----------

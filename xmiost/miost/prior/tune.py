@@ -31,9 +31,11 @@ class Tuning:
     ----------
     components : Components
         The tuned prior and noise. Pass them to ``.miost.map``, or keep them with ``.save(path)``.
-    before, after : float
-        The rms misfit to the withheld heights in m (or, without any, to the velocities in m/s), noise included.
-        `after` flatters a little, as the same passes chose the prior.
+    before : float
+        The rms misfit of the first prior to the withheld heights, in m, noise included. Without heights, it is
+        the misfit to the velocities, in m/s.
+    after : float
+        The same for the tuned prior. It flatters a little, as the same passes chose that prior.
     evaluations : int
         The priors tried.
 
