@@ -1,14 +1,10 @@
 """Skill on real tracks, by the independent scorers."""
 
-import sys
-import time
-from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from unittest import mock
 
 import numpy as np
-import psutil
 import xarray as xr
 from scipy import signal
 
@@ -21,7 +17,7 @@ from .cases import seconds, tracked
 QUALITIES = ["fast", "standard", "best"]
 METHODS = [*QUALITIES, "paper", "duacs", "duacs_at_its_best"]
 # The factors on DUACS's scales of length and time that are tried.
-LENGTHS, TIMES = (0.5, 0.7, 1.0, 1.4, 2.0), (0.25, 0.4, 0.6, 1.0, 1.5, 2.2, 3.3, 5.0)
+LENGTHS, TIMES = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0), (0.25, 0.4, 0.6, 1.0, 1.5, 2.2, 3.3, 5.0)
 DRAWS = 200
 
 
@@ -220,28 +216,6 @@ class ErrorBars:
         return case.score(maps)[0] / 100 / np.sqrt(np.nanmean(case.at_withheld(maps.err_sla) ** 2) + noise**2)
 
     track_actual_over_predicted.unit = "times"
-
-
-@tracked(seconds="s", largest_process="GB", fastest="m/s", tropical_rms="m/s")
-class Basin:
-    """The whole North Atlantic in June 2022, by `xmiost map` on two workers; and its currents at 2-10N, 45-20W."""
-
-    timeout = 900
-
-    def setup_cache(self):
-        files = [real.folder() / "atlantic2022" / name for name in ("s3a.nc", "al.nc", "c2.nc")]
-        box = "--lon -82 10 --lat 2 68 --time 2022-06-01 2022-06-30 --workers 2 -o basin.nc --overwrite --quiet"
-        started, peak = time.perf_counter(), 0
-        process = psutil.Popen([sys.executable, "-m", "xmiost", "map", *files, *box.split()])
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                peak = max(peak, *(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-            time.sleep(0.1)
-        figures = {"seconds": time.perf_counter() - started, "largest_process": peak / 1e9}
-        maps = xmiost.open_maps("basin.nc")
-        speed = np.hypot(maps.ugosa, maps.vgosa)
-        tropics = speed.sel(latitude=slice(2, 10), longitude=slice(-45, -20))
-        return figures | {"fastest": float(speed.max()), "tropical_rms": float(np.sqrt((tropics**2).mean()))}
 
 
 @tracked(**{f"{name}_{what}": "%" for name in ("err_sla", "err_ugosa", "err_vgosa") for what in ("rms", "largest")})

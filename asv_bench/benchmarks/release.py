@@ -5,10 +5,14 @@ import os
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack
+import time
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
+
+import xmiost
 
 from . import real
 from .cases import tracked
@@ -149,3 +153,45 @@ class FirstRun:
                     first, second = (server(name, "miost", {})["seconds"] for _ in range(2))
                     times.setdefault(prefix + name, []).append(first - second)
         return {name: np.median(each) for name, each in times.items()}
+
+
+def from_the_shell(source, box):
+    """The seconds of `xmiost map` on the Atlantic files, and the GB of its largest process."""
+    files = [real.folder() / "atlantic2022" / name for name in ("s3a.nc", "al.nc", "c2.nc")]
+    flags = f"{box} --time 2022-06-01 2022-06-30 -o basin.nc --overwrite --quiet".split()
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen(
+        [sys.executable, "-m", "xmiost", "map", *files, *flags], env=os.environ | {"PYTHONPATH": str(source)}
+    )
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, *(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+        time.sleep(0.1)
+    assert process.returncode == 0
+    return time.perf_counter() - started, peak / 1e9
+
+
+@tracked(
+    seconds="s",
+    largest_process="GB",
+    released_seconds="s",
+    released_largest_process="GB",
+    fastest="m/s",
+    tropical_rms="m/s",
+)
+class Basin:
+    """The whole North Atlantic in June 2022, by `xmiost map` on two workers; and its currents at 2-10N, 45-20W."""
+
+    timeout = 900
+
+    def setup_cache(self):
+        figures = {}
+        with tempfile.TemporaryDirectory() as folder:
+            for prefix, source in (("released_", released(folder)), ("", ROOT)):
+                from_the_shell(source, "--lon -72 -62 --lat 35 42")  # compiles
+                taken = from_the_shell(source, "--lon -82 10 --lat 2 68 --workers 2")
+                figures[f"{prefix}seconds"], figures[f"{prefix}largest_process"] = taken
+        maps = xmiost.open_maps("basin.nc")
+        speed = np.hypot(maps.ugosa, maps.vgosa)
+        tropics = speed.sel(latitude=slice(2, 10), longitude=slice(-45, -20))
+        return figures | {"fastest": float(speed.max()), "tropical_rms": float(np.sqrt((tropics**2).mean()))}
