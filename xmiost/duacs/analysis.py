@@ -34,6 +34,7 @@ NODES = np.polynomial.chebyshev.chebpts1(5)  # along x and y
 TO_POLYNOMIAL = np.linalg.inv(np.vander(NODES))
 SPACE_OVER_TIME = 2.5  # a scale of distance makes an observation as remote as this many scales of time
 WIDEST_SMOOTH_BLOCK = 1.5  # scales
+BLOCKS_A_THREAD = 32  # whose results are held at once
 
 
 class Members(NamedTuple):
@@ -88,20 +89,22 @@ class Analysis:
 
     def chosen(self, block: Block, near: Data, day: float) -> tuple[Data, np.ndarray, float] | None:
         """The observations of the analysis centred on `day`, their coordinates, and the mean to remove."""
-        near = near[np.flatnonzero(np.abs(near.days - day) < WINDOW * self._reach * block.scales.lt + self.duration)]
-        x, y, lag = points = block.frame(near.place, near.days - day)
+        recent = np.flatnonzero(np.abs(near.days - day) < WINDOW * self._reach * block.scales.lt + self.duration)
+        x, y, lag = points = block.frame(near.place[recent], near.days[recent] - day)
         half_side = 0.5 * self.side / min(block.scales.lx, block.scales.ly)
         margin = half_side, 0.5 * self.duration / block.scales.lt
         radius = np.sqrt(x * x + y * y)
-        subdomain, index = select(radius / self._reach, lag / self._reach, near.number, margin, self.options)
+        subdomain, index = select(radius / self._reach, lag / self._reach, near.number[recent], margin, self.options)
         if not index.size:
             return None
-        mean, long = 0.0, near.long[subdomain]
+        mean = 0.0
         if self.options.remove_mean:
-            mean = np.average(near.value[subdomain], weights=1 / np.maximum(long, 1e-8) if long.all() else None)
+            around = recent[subdomain]
+            long = near.long[around]
+            mean = np.average(near.value[around], weights=1 / np.maximum(long, 1e-8) if long.all() else None)
         remoteness = np.hypot(SPACE_OVER_TIME * np.maximum(radius[index] - half_side, 0), lag[index])
         index = index[np.argsort(remoteness, kind="stable")]
-        return near[index], np.ascontiguousarray(points[:, index]), float(mean)
+        return near[recent[index]], np.ascontiguousarray(points[:, index]), float(mean)
 
     def _error_shares(self, local: Local, place: np.ndarray, lag: np.ndarray) -> np.ndarray:
         """At `place`, on a last axis, and `lag`: either a column of times, or each place's own."""
@@ -145,12 +148,15 @@ class Analysis:
             sums = self._in_block(block, near, x[where] + 1j * y[where], days[where] if paired else days, paired, error)
             return (weight * _outputs(block, sums, east[where], lat[where])).astype(np.float32)
 
-        for row, band, north in blocks_along(y / self.side):
-            tasks = [
-                (row, Members(column, band[index], north[index] * weight))
-                for column, index, weight in blocks_along(x[band] / self.side)
-            ]
-            for (_, members), values in zip(tasks, threads.each(work, tasks), strict=True):
+        tasks = [
+            (row, Members(column, band[index], north[index] * weight))
+            for row, band, north in blocks_along(y / self.side)
+            for column, index, weight in blocks_along(x[band] / self.side)
+        ]
+        at_once = BLOCKS_A_THREAD * threads.count()
+        for start in range(0, len(tasks), at_once):
+            some = tasks[start : start + at_once]
+            for (_, members), values in zip(some, threads.each(work, some), strict=True):
                 totals[:, :, members.points] += values
         fields = dict(zip(names, totals[:, 0] if paired else totals, strict=True))
         weight = fields.pop("weight")

@@ -11,7 +11,7 @@ from ...simd import add_four, fma, load, prefetch, store, times, total, zero
 from ..basis.term import Term
 
 Array = np.ndarray
-# Runs are too short for the processor to guess what comes next. Telling it saves a quarter of a product's time.
+# Runs are too short for the processor to guess what comes next. Telling it saves a tenth of a large solve.
 ENTRIES_AHEAD, RUNS_AHEAD = np.uint64(48), np.uint64(2)
 
 
