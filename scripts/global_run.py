@@ -1,7 +1,7 @@
 """A simulated global run: `python scripts/global_run.py FOLDER`. It needs 8 GB of disk.
 
-Simulates six altimeters, drifters and leads; maps 30 days at 0.1 degree with `xmiost map`; and scores the maps
-against a seventh altimeter. Each step that is already done is skipped.
+Simulates six altimeters, drifters and leads; maps 30 days at 0.1 degree with `xmiost map`, at "fast"; and scores the
+maps against a seventh altimeter. Each step that is already done is skipped.
 """
 
 import sys
@@ -26,6 +26,9 @@ zone = "global"
 lon = [0, 360]
 lat = [-80, 90]
 time = [2019-01-01, 2019-01-30]
+
+[options]
+quality = "fast"
 
 [[inputs]]
 files = "l3"
