@@ -17,7 +17,7 @@ from .cases import seconds, tracked
 QUALITIES = ["fast", "standard", "best"]
 METHODS = [*QUALITIES, "paper", "duacs", "duacs_at_its_best"]
 # The factors on DUACS's scales of length and time that are tried.
-LENGTHS, TIMES = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0), (0.25, 0.4, 0.6, 1.0, 1.5, 2.2, 3.3, 5.0)
+LENGTHS, TIMES = (0.18, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0), (0.25, 0.4, 0.6, 1.0, 1.5, 2.2, 3.3, 5.0)
 DRAWS = 200
 
 
