@@ -58,10 +58,13 @@ with tempfile.TemporaryDirectory() as scratch:
     sources = {"wheel": next(Path(scratch).glob("*.whl")), "git": f"xmiost @ git+{ROOT.as_uri()}"}
     versions = {"lowest": (sys.executable, lowest_versions()), "newest": (newest_python(), [])}
     for origin, age in product(sources, versions):
-        (base, pins), place = versions[age], Path(scratch, f"{origin}_{age}")
+        (base, pins), place = versions[age], Path(scratch, age)
+        shutil.rmtree(place, ignore_errors=True)
         run(*UV, "venv", "--python", base, place)
         run(*UV, "pip", "install", "--python", place / "bin/python", sources[origin], *pins)
         env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | {"MPLBACKEND": "agg"}
+        # The dependencies' bytecode outlives the environment, which spares the second install compiling it again.
+        env["PYTHONPYCACHEPREFIX"] = str(Path(scratch, "bytecode"))
         run(place / "bin/python", "-c", EXAMPLE + CHECK, cwd=place, env=env)
         run(place / "bin/xmiost", *COMMAND.split(), cwd=place, env=env, stdout=subprocess.DEVNULL)
         print(f"from {origin}, with the {age} dependencies, on {next(place.glob('lib/python*')).name}: ok", flush=True)
