@@ -48,6 +48,17 @@ def test_the_bar_moves_within_one_tile(monkeypatch):
     assert "solving" in screen.getvalue()
 
 
+def test_the_rate_of_the_bar_counts_the_whole_of_a_slow_tile(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    monkeypatch.setattr(progress, "REFRESH", 0.01)
+    with progress.bar("Mapping", 3, "tile", True) as bar:
+        time.sleep(0.5)
+        bar.update()
+        time.sleep(0.15)
+        shown = bar.format_dict
+    assert (shown["rate"] or shown["n"] / shown["elapsed"]) <= 2
+
+
 def test_a_solution_and_a_tuning_show_their_prior(solution, tracks, grid):
     eddies = solution.components[0]
     spectrum, times = prior_figure([plain(eddies)]).axes
