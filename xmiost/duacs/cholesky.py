@@ -6,18 +6,12 @@ third of its speed. So in single precision U is kept in panels of 16 columns, an
 
 import numpy as np
 
-from ..arrays import aligned
+from ..arrays import LANES, aligned
 from ..jit import U, kernel
 from ..simd import fma, load, store, times, total, zero
 
 Array = np.ndarray
-LANES = 16
 ROWS_AT_ONCE = 8  # their sums fill the registers
-
-
-def padded(columns: int) -> int:
-    """The least number of columns that fills whole panels."""
-    return -(-columns // LANES) * LANES
 
 
 class DoubleFactor:

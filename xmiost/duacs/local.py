@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import padded
 from ..earth.constants import KM_PER_DAY
 from . import covariance
-from .cholesky import DoubleFactor, SingleFactor, padded
+from .cholesky import DoubleFactor, SingleFactor
 from .data import Data
 from .options import Scales
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from ... import threads
-from ...arrays import aligned
+from ...arrays import aligned, padded
 from ..basis.layer import LANES
 from ..basis.term import Block
 from . import kernels, series
@@ -73,7 +73,7 @@ class Operator:
         self.rows = rows
         self.kept, self.blocks = map(list, zip(*map(_touched, blocks), strict=True))
         self._set_prior(blocks)
-        sizes = [-(-block.deviation.size // LANES) * LANES for block in self.blocks]
+        sizes = [padded(block.deviation.size) for block in self.blocks]
         self.edges: list[int] = np.cumsum([0, *sizes]).tolist()
         self.size = self.edges[-1]
         self.lengths = [block.deviation.shape[1] if block.is_series else 1 for block in self.blocks]  # of the series
